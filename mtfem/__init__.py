@@ -1,0 +1,1 @@
+"""Magnetotelluric forward modelling across coasts, to the accuracy you ask for."""

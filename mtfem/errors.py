@@ -1,0 +1,9 @@
+"""The errors that users are meant to see, without a traceback."""
+
+
+class MtfemError(Exception):
+    """A failure that its message explains in full. The command exits with 1."""
+
+
+class InputError(MtfemError, ValueError):
+    """Bad input. The message names the file, the place and the cure. The command exits with 2."""

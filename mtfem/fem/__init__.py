@@ -1,0 +1,1 @@
+"""Forms, boundary values, fields at sites and error indicators; the only user of DOLFINx. Private."""

@@ -1,0 +1,1 @@
+"""Models as meshes of plain arrays; the only user of Gmsh. Private."""

@@ -1,0 +1,1 @@
+"""What the user describes, and the same in SI units for the solvers. Private."""

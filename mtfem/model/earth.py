@@ -1,0 +1,56 @@
+"""What is at each point: air, sea, a layer or a body."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+
+from mtfem.arrays import Bools, Floats, Ints
+from mtfem.model.ground import Ground
+from mtfem.model.shapes import Shape
+
+AIR, SEA, FIRST_LAYER = 0, 1, 2
+
+
+@dataclass(frozen=True, eq=False)
+class Earth:
+    """Metres and ohm-m; x north, y east, z down.
+
+    Materials are numbered AIR, SEA, the layers from the top, then the bodies. `resistivity` has a row
+    [x, y, z] for each: inf for the air and for the sea of a dry model, 0 for a perfect conductor.
+    """
+
+    ground: Ground
+    resistivity: Floats
+    names: tuple[str, ...]
+    bottoms: tuple[float, ...] = ()  # z under each layer but the last
+    shapes: tuple[Shape, ...] = ()
+    dry: shapely.Geometry | None = None  # in plan (x, y): where ground below sea level has no sea over it
+
+    @property
+    def has_sea(self) -> bool:
+        return bool(np.isfinite(self.resistivity[SEA, 0]))
+
+    @property
+    def first_body(self) -> int:
+        return FIRST_LAYER + len(self.bottoms) + 1
+
+    def is_wet(self, x: ArrayLike, y: ArrayLike) -> Bools:
+        """Whether there is sea over the ground."""
+        wet = (self.ground.depth(x, y) > 0) & self.has_sea
+        return wet if self.dry is None else wet & ~shapely.intersects_xy(self.dry, x, y)
+
+    def rock_at(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Ints:
+        """The layer or body at each point, as if the ground clipped nothing."""
+        xs, ys, zs = np.broadcast_arrays(x, y, z)
+        material = np.asarray(FIRST_LAYER + np.searchsorted(self.bottoms, zs))
+        for number, shape in enumerate(self.shapes, self.first_body):
+            material = np.where(shape.contains(xs, ys, zs), number, material)
+        return material
+
+    def material_at(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Ints:
+        """The material at each point; the arguments broadcast."""
+        depth = np.asarray(z)
+        above = np.where(self.is_wet(x, y) & (depth >= 0), SEA, AIR)
+        return np.where(depth >= self.ground.depth(x, y), self.rock_at(x, y, z), above)

@@ -1,0 +1,1 @@
+"""From fields at the sites to what users read. Private."""

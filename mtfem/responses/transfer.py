@@ -1,0 +1,41 @@
+"""Impedances and tippers from the fields at the sites, and the measure of their error."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mtfem.arrays import Complexes, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class SiteFields:
+    """V/m and A/m over (site, period, component, polarisation); exp(+iωt), z down.
+
+    `electric` has components x and y as the site measures them, `magnetic` x, y and z. The polarisations
+    are a source H of 1 A/m along x, then along y: the horizontal field far above the ground.
+    """
+
+    electric: Complexes
+    magnetic: Complexes
+
+    def transfer(self, bases: Ints) -> Complexes:
+        """(site, period, [Ex, Ey, Hz], [Hx, Hy]): Z in ohms over the tipper, on the horizontal H of `bases`."""
+        (a, b), (c, d) = np.moveaxis(self.magnetic[bases, :, :2], (2, 3), (0, 1))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            inverse = np.moveaxis(np.array([[d, -b], [-c, a]]) / (a * d - b * c), (0, 1), (2, 3))
+            return np.concatenate([self.electric, self.magnetic[:, :, 2:]], axis=2) @ inverse
+
+
+def error_scales(transfer: Complexes) -> Floats:
+    """What the error of each entry of (..., 3, 2) transfer functions is relative to."""
+    scales = np.abs(transfer)
+    scales[..., 0, 0] = scales[..., 1, 1] = np.sqrt(scales[..., 0, 1] * scales[..., 1, 0])
+    scales[..., 2, :] = np.maximum(1, scales[..., 2, :])
+    return scales
+
+
+def row_error(transfer: Complexes, reference: Complexes) -> Floats:
+    """The worst component's relative error for each site and period; inf where there is no number."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        misses = np.abs(transfer - reference) / error_scales(reference)
+    return np.where(np.isnan(misses), np.inf, misses).max(axis=(-2, -1))

@@ -1,0 +1,48 @@
+"""What the adaptive loop asks of a discretisation, in 2-D and 3-D alike."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from mtfem.arrays import Bools, Complexes, Floats
+from mtfem.meshing.mesh import Mesh
+from mtfem.responses.outcome import Side
+from mtfem.responses.transfer import SiteFields
+
+# A mesh and all else that decides a pass, such as the order. Plain arrays, so that it can be saved and sent.
+Plan = dict[str, Any]
+
+
+class OutOfMemory(Exception):
+    """Raised on all ranks of a group, before the memory is taken, when a pass would not fit."""
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """One pass's answer over the scheme's periods. A 2-D mode leaves the other polarisation at zero."""
+
+    fields: SiteFields
+    error: Floats  # (site, period)
+    unknowns: int
+
+
+class Scheme(Protocol):
+    """One mode (TE, TM or 3-D) over one band of periods, solved by one group of ranks.
+
+    Every method is called by all ranks of the group, and returns the same on each.
+    """
+
+    def first_plan(self) -> Plan: ...
+
+    def solve(self, plan: Plan) -> Estimate:
+        """May raise OutOfMemory."""
+
+    def refine(self, plan: Plan, failing: Bools) -> Plan | None:
+        """A plan that should bring the (site, period) rows marked within the tolerance; None if none can.
+
+        Follows `solve` on the same plan, and frees what that kept.
+        """
+
+    def mesh(self, plan: Plan) -> Mesh: ...
+
+    def fields(self, plan: Plan, points: Floats, period: float, side: Side) -> tuple[Complexes, Complexes]:
+        """As a FieldSampler, solving afresh on the plan's mesh."""
