@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from mtfem.arrays import Bools, Complexes, Floats
+from mtfem.arrays import Bools, Complexes, Floats, Ints
 from mtfem.meshing.mesh import Mesh
 from mtfem.responses.outcome import Side
 from mtfem.responses.transfer import SiteFields
@@ -31,7 +31,13 @@ class Scheme(Protocol):
     Every method is called by all ranks of the group, and returns the same on each.
     """
 
+    name: str  # for the progress display and for saved work; unique in a run
+    columns: Ints  # the indices of its periods among the problem's
+
     def first_plan(self) -> Plan: ...
+
+    def forecast(self, plan: Plan) -> tuple[int, float]:
+        """The unknowns and the bytes that `solve` will need."""
 
     def solve(self, plan: Plan) -> Estimate:
         """May raise OutOfMemory."""
