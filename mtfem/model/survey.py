@@ -1,0 +1,107 @@
+"""Sites and observed responses, as read from other programs' files.
+
+Transfer functions are over (..., [Ex, Ey, Hz], [Hx, Hy]): Z in ohms over the tipper, with exp(+iωt) and z down.
+NaN marks what is missing. An error is the standard deviation of the real part, and of the imaginary part.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mtfem.arrays import Complexes, Floats, Ints
+
+SAME_PERIOD = 2e-4  # relative: files round periods to five figures or so
+MOST_PERIODS_A_DECADE = 20  # more than instruments give for one site: the sites' periods then differ
+
+
+@dataclass(frozen=True, eq=False)
+class Sounding:
+    """One site of a survey, with its data still in the axes of its file."""
+
+    name: str
+    source: str  # the file it came from
+    periods: Floats  # s
+    transfer: Complexes  # (period, 3, 2)
+    error: Floats  # (period, 3, 2)
+    azimuth: Floats  # (period, [Z, tipper]): of the data's x axis, in degrees clockwise from north
+    latitude: float | None = None
+    longitude: float | None = None
+    elevation: float | None = None  # m up; only to compare with the model's ground
+    x: float | None = None  # m, in the survey's axes; ModEM and MARE2DEM place sites by x and y alone
+    y: float | None = None
+    magnetic_from: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Soundings with distinct names. `origin` (latitude, longitude) and `strike` are those of their x and y."""
+
+    soundings: tuple[Sounding, ...]
+    origin: tuple[float, float] | None = None
+    strike: float | None = None  # degrees clockwise from north; None if x and y are simply the model's
+    notes: tuple[str, ...] = ()
+
+    @property
+    def periods(self) -> Floats:
+        """Rising periods (s) to model: all the sites' own or, if those are needlessly many, ten a decade."""
+        every = np.unique(np.concatenate([sounding.periods for sounding in self.soundings]))
+        distinct = [every[0]]
+        for period in every[1:]:
+            if period > distinct[-1] * (1 + SAME_PERIOD):
+                distinct.append(period)
+        decades = np.log10(every[-1] / every[0])
+        longest = max(len(sounding.periods) for sounding in self.soundings)
+        if len(distinct) <= max(longest, MOST_PERIODS_A_DECADE * (decades + 1)):
+            return np.array(distinct)
+        return np.geomspace(every[0], every[-1], int(np.ceil(10 * decades)) + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """Observed data in the model's axes: a row for each site and each of that site's own periods."""
+
+    site: Ints  # index among the problem's stations
+    period: Floats  # s, rising within a site
+    transfer: Complexes  # (row, 3, 2)
+    error: Floats  # (row, 3, 2)
+
+    @classmethod
+    def gather(cls, soundings: Mapping[int, Sounding], strike: float) -> "Observed | None":
+        """From the sounding of each station, by its index, for an x axis at `strike`; None if none has data."""
+        parts: list[Sequence[np.ndarray]] = []
+        for site, sounding in sorted(soundings.items()):
+            transfer, error = sounding.transfer.copy(), sounding.error.copy()
+            for kind, outputs in enumerate((slice(0, 2), slice(2, 3))):
+                turn = strike - sounding.azimuth[:, kind]
+                transfer[:, outputs] = rotate(sounding.transfer, turn)[:, outputs]
+                error[:, outputs] = rotate_error(sounding.error, turn)[:, outputs]
+            rows = np.argsort(sounding.periods)
+            rows = rows[np.isfinite(transfer[rows]).any(axis=(1, 2))]
+            parts.append((np.full(len(rows), site), sounding.periods[rows], transfer[rows], error[rows]))
+        columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+        return cls(*columns) if columns and len(columns[0]) else None
+
+
+def rotate(transfer: Complexes, angle: ArrayLike) -> Complexes:
+    """(..., 3, 2) transfer functions in axes turned `angle` degrees clockwise: R Z Rᵀ and T Rᵀ."""
+    return _mix(_weights(angle), transfer)
+
+
+def rotate_error(error: Floats, angle: ArrayLike) -> Floats:
+    """The errors of `rotate`, taking those of the components as independent."""
+    return np.sqrt(_mix(_weights(angle) ** 2, error**2))
+
+
+def _weights(angle: ArrayLike) -> Floats:
+    # Rounded, so that quarter turns are exact
+    cos, sin = np.round(np.cos(np.radians(angle)), 15), np.round(np.sin(np.radians(angle)), 15)
+    zero = np.zeros_like(cos)
+    turn = np.moveaxis(np.array([[cos, sin, zero], [-sin, cos, zero], [zero, zero, zero + 1]]), (0, 1), (-2, -1))
+    return np.einsum("...ik,...jl->...ijkl", turn, turn[..., :2, :2])
+
+
+def _mix(weights: Floats, values: np.ndarray) -> np.ndarray:
+    """Weighted sums in which a missing value spoils only those that it enters."""
+    return np.where(weights == 0, 0, weights * values[..., None, None, :, :]).sum(axis=(-2, -1))
