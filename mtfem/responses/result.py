@@ -1,0 +1,194 @@
+"""What a simulation gives back."""
+
+import os
+import platform
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import cached_property
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mtfem.arrays import Bools, Complexes, Floats
+from mtfem.errors import InputError, MtfemError
+from mtfem.meshing.mesh import Mesh
+from mtfem.model.problem import Problem
+from mtfem.responses import table
+from mtfem.responses.outcome import Outcome, Side
+
+if TYPE_CHECKING:
+    import xarray
+
+_LIBRARIES = ("mtfem", "dolfinx-solver-complex", "fenics-dolfinx", "petsc4py", "gmsh", "numpy", "scipy")
+_NAMED = 8  # sites named in one sentence
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Responses in ohms at sites in metres; x north or along strike, y east, z down; exp(+iωt).
+
+    Under MPI every rank holds the same Result, and must call the same methods of it.
+    """
+
+    problem: Problem
+    outcome: Outcome
+    method: str
+    versions: Mapping[str, str]
+    created: str  # UTC, in ISO 8601
+
+    @classmethod
+    def from_outcome(cls, problem: Problem, outcome: Outcome, method: str) -> "Result":
+        versions = {"python": platform.python_version()}
+        for name in _LIBRARIES:
+            with suppress(metadata.PackageNotFoundError):
+                versions[name] = metadata.version(name)
+        return cls(problem, outcome, method, versions, datetime.now(UTC).isoformat(timespec="seconds"))
+
+    @cached_property
+    def transfer(self) -> Complexes:
+        """(site, period, [Ex, Ey, Hz], [Hx, Hy]): the impedance over the tipper."""
+        transfer = self.outcome.fields.transfer(self.problem.bases)
+        if self.problem.dimension == 2:
+            transfer[..., [0, 1, 2], [0, 1, 0]] = 0
+        return transfer
+
+    @cached_property
+    def error(self) -> Floats:
+        """The estimate for each (site, period); inf where there is none, or no response."""
+        known = np.isfinite(self.transfer).all(axis=(2, 3)) & ~np.isnan(self.outcome.error)
+        return np.where(known, self.outcome.error, np.inf)
+
+    @cached_property
+    def responses(self) -> "xarray.Dataset":
+        """Over (site, period): the complex zxx to tzy, and each column of responses.csv by its name."""
+        periods = self.problem.periods
+        return self._dataset(
+            table.complex_columns(self.transfer) | table.response_columns(self.transfer, periods, self.error)
+        )
+
+    @property
+    def mesh(self) -> Mesh | None:
+        return self.outcome.mesh
+
+    @property
+    def unknowns(self) -> int:
+        """Of the largest system solved."""
+        return self.outcome.unknowns
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should know about how the model was read and solved."""
+        return tuple(dict.fromkeys(self.problem.notes + self.outcome.notes))
+
+    @property
+    def shortfalls(self) -> tuple[str, ...]:
+        """A sentence for each reason that rows miss the tolerance, naming them."""
+        reasons: dict[str, Bools] = {}
+        unexplained = self.error > self.problem.tolerance
+        for shortfall in self.outcome.shortfalls:
+            reasons[shortfall.reason] = reasons.get(shortfall.reason, False) | shortfall.rows
+            unexplained &= ~shortfall.rows
+        reasons["the estimated error stayed above the tolerance"] = unexplained
+        return tuple(f"{self._name_rows(rows)}: {why.rstrip('.')}." for why, rows in reasons.items() if rows.any())
+
+    @property
+    def tolerance_reached(self) -> bool:
+        return not self.shortfalls
+
+    def fields(self, points: ArrayLike, period: float | None = None, side: Side = "resistive") -> "xarray.Dataset":
+        """ex, ey, ez (V/m) and hx, hy, hz (A/m) over (point, polarisation), for a source H of 1 A/m along x or y.
+
+        `points` are [x, y, z], or [y, z] in 2-D, in metres with z down. On a boundary the "resistive" or the
+        "conductive" side is read. The mesh was refined for the sites, so `error` says nothing of other points.
+        """
+        import xarray
+
+        places, seconds = self._points(points), self._period(period)
+        if side not in get_args(Side):
+            raise InputError(f'side must be "resistive" or "conductive", not {side!r}.')
+        if self.outcome.sampler is None:
+            raise MtfemError(f'Method "{self.method}" gives fields only at the sites. Simulate with method="fe".')
+        variables = {}
+        sampled = self.outcome.sampler(places, seconds, side)
+        for letter, units, field in zip("EH", ("V/m", "A/m"), sampled, strict=True):
+            for axis, values in zip("xyz", np.moveaxis(field, 1, 0), strict=False):
+                variables[letter.lower() + axis] = table.column(("point", "polarisation"), values, units, letter + axis)
+        labels = {
+            f"{axis}_m": ("point", values, {"units": "m"}) for axis, values in zip("xyz", places.T, strict=True)
+        } | {"polarisation": ["x", "y"], "period": seconds}
+        return xarray.Dataset(variables, labels, {"conventions": table.CONVENTIONS, "side": side})
+
+    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write responses.csv and responses.nc into `folder`: both whole, or neither changed."""
+        from mtfem.io.result_folder import save
+        from mtfem.solve.ranks import on_root
+
+        return on_root(lambda: save(self, Path(folder)))
+
+    def __repr__(self) -> str:
+        sites, periods = self.error.shape
+        return (
+            f"<Result: {self.problem.dimension}-D, {sites} sites × {periods} periods, largest estimated error "
+            f"{self.error.max():.2g}, tolerance {self.problem.tolerance:g} "
+            f"{'reached' if self.tolerance_reached else 'not reached'}>"
+        )
+
+    def _dataset(self, variables: dict[str, table.Column], turned: float = 0.0) -> "xarray.Dataset":
+        import xarray
+
+        periods = table.column(("period",), self.problem.periods, "s", "period")
+        labels = {"site": [site.name for site in self.problem.stations], "period": periods, "period_s": periods}
+        about = {
+            "conventions": table.CONVENTIONS,
+            "x_azimuth": table.x_azimuth(self.problem) + turned,
+            "dimension": self.problem.dimension,
+            "method": self.method,
+            "tolerance": self.problem.tolerance,
+        }
+        # A copy, so that a user who edits the dataset does not change what is saved
+        return xarray.Dataset(variables, labels | table.site_columns(self.problem), about).copy(deep=True)
+
+    def _points(self, points: ArrayLike) -> Floats:
+        flat = self.problem.dimension == 2
+        wanted = f"points must be finite {'[y, z] or ' if flat else ''}[x, y, z] in metres, one or a list of them."
+        try:
+            places = np.atleast_2d(np.array(points, dtype=float))
+        except (TypeError, ValueError):
+            raise InputError(wanted) from None
+        if flat and places.shape[1:] == (2,):
+            places = np.column_stack([np.zeros(len(places)), places])
+        if places.shape[1:] != (3,) or not len(places) or not np.isfinite(places).all():
+            raise InputError(wanted)
+        return places
+
+    def _period(self, period: float | None) -> float:
+        periods = self.problem.periods
+        if period is None and len(periods) == 1:
+            return float(periods[0])
+        low, high = periods.min(), periods.max()
+        if period is None or not low * (1 - 1e-6) <= period <= high * (1 + 1e-6):
+            raise InputError(
+                f"period must lie between {low:g} and {high:g} s, for which the meshes were made, not {period!r}. "
+                "For another, add it to the model."
+            )
+        return float(np.clip(period, low, high))
+
+    def _name_rows(self, rows: Bools) -> str:
+        marked = np.flatnonzero(rows.any(axis=1))
+        parts = []
+        for site in marked[:_NAMED]:
+            periods = np.sort(self.problem.periods[rows[site]])
+            which = ", ".join(f"{period:.4g}" for period in periods)
+            if len(periods) > 4:
+                which = f"{len(periods)} periods from {periods[0]:.4g} to {periods[-1]:.4g}"
+            parts.append(f"{self.problem.stations[site].name} at {which} s")
+        if len(marked) > _NAMED:
+            parts.append(f"{len(marked) - _NAMED} more sites")
+        return (
+            f"{rows.sum()} of {rows.size} rows ({'; '.join(parts)}), estimated error up to {self.error[rows].max():.2%}"
+        )
