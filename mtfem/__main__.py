@@ -1,0 +1,5 @@
+"""`python -m mtfem` is the command."""
+
+from mtfem.cli import main
+
+raise SystemExit(main())

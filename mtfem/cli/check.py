@@ -1,0 +1,23 @@
+"""`mtfem check`: all that can be known of a run without solving it."""
+
+from pathlib import Path
+
+from mtfem.cli import pictures
+from mtfem.cli.inputs import introduce, read_problem
+from mtfem.cli.messages import DONE, counted, say
+
+
+def check(model: Path, output: Path | None, tolerance: float | None, plots: bool) -> int:
+    problem = read_problem(model, tolerance)
+    introduce(model, problem)
+    from mtfem.simulation import preview
+
+    first = preview(problem)
+    say(
+        f"The model is valid. Its first mesh has {counted(len(first.mesh.cells), 'cell')}; expect "
+        f"{counted(first.unknowns, 'unknown')} and {first.memory_bytes / 1e9:.2g} GB of memory, "
+        "and more if the tolerance calls for refinement."
+    )
+    if plots:
+        pictures.draw(lambda files: files.write_check(problem, first.mesh, output or Path(f"{model.stem}-check")))
+    return DONE

@@ -1,0 +1,113 @@
+"""`mtfem run`: from a model file to a folder of results."""
+
+import itertools
+import shutil
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mtfem.cli import interruption, launcher, pictures
+from mtfem.cli.inputs import introduce, read_problem
+from mtfem.cli.messages import DONE, SHORT_OF_TOLERANCE, complain, counted, duration, percent, say, say_files, say_notes
+from mtfem.cli.progress import showing_progress
+from mtfem.errors import InputError
+from mtfem.io.files import claimed
+from mtfem.model.problem import Problem
+from mtfem.responses.result import Result
+from mtfem.solve.ranks import on_root
+
+if TYPE_CHECKING:
+    from mtfem.sea_effect import SeaEffect
+
+WORK = ".work"  # in the output folder: what a stopped run resumes from
+FIELDS = "fields.vtu"
+
+
+def run(
+    model: Path,
+    output: Path,
+    tolerance: float | None,
+    max_memory: float | None,
+    method: str,
+    sea_effect: bool,
+    paraview: list[float] | None,
+    plots: bool,
+) -> int:
+    start = time.monotonic()
+    problem = read_problem(model, tolerance)
+    field_periods = [] if paraview is None else _field_periods(problem, method, paraview)
+    with ExitStack() as held:
+        on_root(lambda: held.enter_context(claimed(output)))
+        introduce(model, problem)
+        interruption.advise(f"Finished work is kept in {output}: the same command resumes from it.")
+        result, effect = _solve(problem, method, max_memory, output / WORK, sea_effect)
+        answer = effect or result
+        with interruption.deferred():
+            tables = answer.save(output)
+            interruption.advise(f"The tables in {output} are complete; the pictures may not be.")
+            on_root(lambda: _clear(output))
+        _summarise(result, time.monotonic() - start)
+        say_notes(note for note in answer.notes if note not in problem.notes)
+        say_files("Tables", tables)
+        if plots:
+            pictures.draw(lambda files: files.write_run(answer, output))
+        if field_periods:
+            from mtfem.plot import write_paraview
+
+            say_files("ParaView", [write_paraview(result, output / FIELDS, field_periods)])
+    if answer.tolerance_reached:
+        return DONE
+    complain(
+        f"the tolerance of {percent(problem.tolerance)} was not reached. The best results are written, "
+        "with each row's estimate in the column `error`." + "".join(f"\n  {line}" for line in answer.shortfalls)
+    )
+    return SHORT_OF_TOLERANCE
+
+
+def _field_periods(problem: Problem, method: str, asked: list[float]) -> list[float]:
+    """Checked now, not after hours of solving."""
+    if method != "fe":
+        raise InputError("--paraview needs the mesh of --method fe. Leave out one of the two.")
+    periods = sorted(map(float, problem.periods))
+    for period in asked:
+        if not periods[0] <= period <= periods[-1]:
+            raise InputError(
+                f"--paraview {period:g}: choose from the span of the model's periods, {periods[0]!r} to "
+                f"{periods[-1]!r} s, or add this one to the model."
+            )
+    return asked or [periods[len(periods) // 2]]
+
+
+def _solve(
+    problem: Problem, method: str, max_memory: float | None, work: Path, with_and_without_sea: bool
+) -> tuple[Result, "SeaEffect | None"]:
+    from mtfem import simulation
+
+    folders = (work / str(number) for number in itertools.count(1))
+    with showing_progress() as progress:
+
+        def solve(problem: Problem) -> Result:
+            return simulation.run(problem, method=method, max_memory=max_memory, progress=progress, work=next(folders))
+
+        if not with_and_without_sea:
+            return solve(problem), None
+        from mtfem.sea_effect import sea_effect
+
+        effect = sea_effect(problem, solve)
+        return effect.coastal, effect
+
+
+def _clear(output: Path) -> None:
+    """Remove what the new tables make stale."""
+    shutil.rmtree(output / WORK, ignore_errors=True)
+    (output / FIELDS).unlink(missing_ok=True)
+    pictures.remove_earlier(output)
+
+
+def _summarise(result: Result, seconds: float) -> None:
+    ranks = f" on {launcher.size()} ranks" if launcher.size() > 1 else ""
+    say(
+        f"Solved in {duration(seconds)}{ranks}, with up to {counted(result.unknowns, 'unknown')}. "
+        f"Largest estimated error: {percent(result.error.max())}"
+    )
