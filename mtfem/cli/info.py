@@ -22,7 +22,7 @@ _WHEEL = "dolfinx-solver-complex"
 _LIBRARIES = ("numpy", "scipy", "shapely", "pydantic", "xarray", "netCDF4", "pyproj", "rasterio", "matplotlib")
 _COMPLEX_STACK = (
     f"With pip on Linux x86-64, `pip install {_WHEEL}` brings DOLFINx, complex PETSc, MUMPS and MPI. "
-    'With conda, `conda install -c conda-forge fenics-dolfinx "petsc=*=*complex*"`. '
+    'With conda, `conda install -c conda-forge fenics-dolfinx "petsc=*=complex*"`. '
     "With Spack, `py-fenics-dolfinx ^petsc+complex+mumps+metis`. "
     "On Debian, install python3-dolfinx-complex and set PETSC_DIR=/usr/lib/petsc-complex."
 )

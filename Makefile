@@ -1,0 +1,41 @@
+# Each target does the set-up that it needs. `make install PYTHON=/path/to/python` chooses the interpreter.
+BIN := .venv/bin
+SHELL_SCRIPTS := .ci/run scripts/*.sh scripts/*.slurm
+
+.PHONY: help install demo test lint check-installs
+.NOTPARALLEL:
+
+help:
+	@echo "make install         put mtfem, mpirun and python into $(BIN)"
+	@echo "make demo            run the margin model into out/margin"
+	@echo "make test            run the tests"
+	@echo "make lint            check style, types and the imports between the parts"
+	@echo "make check-installs  install a wheel and a git URL in clean environments, and run an example in each"
+
+install: .venv/.installed
+
+demo: .venv/.installed
+	$(BIN)/mtfem run geometries/margin.toml -o out/margin
+
+test: .venv/.installed-dev
+	$(BIN)/pytest
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/shellcheck $(SHELL_SCRIPTS)
+	$(BIN)/hadolint docker/Dockerfile
+	$(BIN)/yamllint --strict -d relaxed environment.yml
+
+check-installs: .venv/.installed
+	bash scripts/check-installs.sh
+
+.venv/.installed: pyproject.toml scripts/install.sh
+	@bash scripts/install.sh .
+	@touch $@
+
+.venv/.installed-dev: pyproject.toml scripts/install.sh
+	@bash scripts/install.sh '.[dev]'
+	@touch $@ .venv/.installed
