@@ -32,6 +32,9 @@ class Sounding:
     x: float | None = None  # m, in the survey's axes; ModEM and MARE2DEM place sites by x and y alone
     y: float | None = None
     magnetic_from: str | None = None
+    tilt: float = 0.0  # of Ey, in degrees from +y down towards +z
+    north_known: bool = True  # if not, `azimuth` is from the model's x axis
+    conductive_side: int = 0  # for a site on the ground: 1 where that is below it (land), -1 where above (seafloor)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +77,7 @@ class Observed:
         for site, sounding in sorted(soundings.items()):
             transfer, error = sounding.transfer.copy(), sounding.error.copy()
             for kind, outputs in enumerate((slice(0, 2), slice(2, 3))):
-                turn = strike - sounding.azimuth[:, kind]
+                turn = (strike if sounding.north_known else 0) - sounding.azimuth[:, kind]
                 transfer[:, outputs] = rotate(sounding.transfer, turn)[:, outputs]
                 error[:, outputs] = rotate_error(sounding.error, turn)[:, outputs]
             rows = np.argsort(sounding.periods)
@@ -86,22 +89,27 @@ class Observed:
 
 def rotate(transfer: Complexes, angle: ArrayLike) -> Complexes:
     """(..., 3, 2) transfer functions in axes turned `angle` degrees clockwise: R Z Rᵀ and T Rᵀ."""
-    return _mix(_weights(angle), transfer)
+    return combine(_turn(angle), transfer, _turn(angle)[..., :2, :2].mT)
 
 
 def rotate_error(error: Floats, angle: ArrayLike) -> Floats:
     """The errors of `rotate`, taking those of the components as independent."""
-    return np.sqrt(_mix(_weights(angle) ** 2, error**2))
+    return combine_error(_turn(angle), error, _turn(angle)[..., :2, :2].mT)
 
 
-def _weights(angle: ArrayLike) -> Floats:
+def combine(left: np.ndarray, values: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """The matrix product left @ values @ right, in which a missing value spoils only the entries that it enters."""
+    weights = np.einsum("...ik,...lj->...ijkl", left, right)
+    return np.where(weights == 0, 0, weights * values[..., None, None, :, :]).sum(axis=(-2, -1))
+
+
+def combine_error(left: np.ndarray, error: Floats, right: np.ndarray) -> Floats:
+    """The errors of `combine`, taking those of the values as independent."""
+    return np.sqrt(combine(np.abs(left) ** 2, error**2, np.abs(right) ** 2))
+
+
+def _turn(angle: ArrayLike) -> Floats:
     # Rounded, so that quarter turns are exact
     cos, sin = np.round(np.cos(np.radians(angle)), 15), np.round(np.sin(np.radians(angle)), 15)
     zero = np.zeros_like(cos)
-    turn = np.moveaxis(np.array([[cos, sin, zero], [-sin, cos, zero], [zero, zero, zero + 1]]), (0, 1), (-2, -1))
-    return np.einsum("...ik,...jl->...ijkl", turn, turn[..., :2, :2])
-
-
-def _mix(weights: Floats, values: np.ndarray) -> np.ndarray:
-    """Weighted sums in which a missing value spoils only those that it enters."""
-    return np.where(weights == 0, 0, weights * values[..., None, None, :, :]).sum(axis=(-2, -1))
+    return np.moveaxis(np.array([[cos, sin, zero], [-sin, cos, zero], [zero, zero, zero + 1]]), (0, 1), (-2, -1))
