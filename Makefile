@@ -1,4 +1,6 @@
-# Each target does the set-up that it needs. `make install PYTHON=/path/to/python` chooses the interpreter.
+# Each target does the set-up that it needs.
+# PYTHON=/path/to/python on the command line chooses the interpreter of a new .venv; one in the environment does not.
+PYTHON :=
 BIN := .venv/bin
 SHELL_SCRIPTS := .ci/run scripts/*.sh scripts/*.slurm
 

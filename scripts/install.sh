@@ -56,6 +56,7 @@ install_system_packages() {
   if [ "$(id -u)" != 0 ] || ! type -p apt-get >/dev/null; then return; fi
   local package packages missing=()
   read -ra packages < <(sed -n 's/^apt-get //p' mtfem/cli/system-packages.txt)
+  if suits /usr/bin/python3; then packages+=(python3-venv python3-dev); fi
   for package in "${packages[@]}"; do
     [[ $(dpkg-query -W -f '${Status}' "$package" 2>/dev/null) == *"ok installed"* ]] || missing+=("$package")
   done
@@ -85,8 +86,7 @@ trap 'rm -rf "$scratch"' EXIT
 [ -w "${XDG_CACHE_HOME:-${HOME:-}}" ] || export XDG_CACHE_HOME=$scratch
 
 install_system_packages
-if [ -n "${PYTHON:-}" ] && [ ! "$(type -p "$PYTHON")" -ef .venv/bin/python ] ||
-  ! .venv/bin/python -m pip --version >/dev/null 2>&1 || ! suits .venv/bin/python; then
+if ! suits .venv/bin/python || ! .venv/bin/python -m ensurepip >/dev/null 2>&1; then
   make_environment
 fi
 install_mtfem "${1:-.}"

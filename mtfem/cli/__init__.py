@@ -24,7 +24,7 @@ def main() -> int:
         os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     interruption.watch()
     try:
-        launcher.refuse_lone_copies()
+        launcher.refuse_mismatch()
         options = parse(sys.argv[1:])
         name = options.pop("subcommand")
         with abort_on_failure():

@@ -1,7 +1,6 @@
 """`mtfem example`: the ready models."""
 
 import difflib
-import shlex
 import tomllib
 from pathlib import Path
 
@@ -36,15 +35,16 @@ def _list(models: dict[str, Path]) -> None:
 
 
 def _copy(model: Path) -> None:
-    tables = [table for table in tomllib.loads(model.read_text("utf-8")).values() if isinstance(table, dict)]
+    content = tomllib.loads(model.read_text("utf-8"))
+    tables = [table for table in content.values() if isinstance(table, dict)]
     named = [FOLDER / table["file"] for table in tables if "file" in table]
     scripts = [path.with_suffix(".geo") for path in named if path.suffix == ".msh"]  # A mesh ships as its script
     files = {path.name: path.read_bytes() for path in [model, *named, *scripts] if path.exists()}
-    for name, content in files.items():
-        if (here := Path(name)).exists() and not (here.is_file() and here.read_bytes() == content):
+    for name, data in files.items():
+        if (here := Path(name)).exists() and not (here.is_file() and here.read_bytes() == data):
             raise InputError(f"{name} is here already, and differs from the example's. Move it, or work elsewhere.")
     write_together(Path.cwd(), files)
     say(f"Copied {', '.join(files)}. Next:")
     for script in scripts:
-        say(f"  gmsh -3 {shlex.quote(script.name)}")
+        say(f"  gmsh -{content['dimension']} {script.name}")
     say(f"  mtfem run {model.name} -o {model.stem}-results")

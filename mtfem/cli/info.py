@@ -12,21 +12,22 @@ import tempfile
 import textwrap
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from importlib import metadata
 from pathlib import Path
+from types import ModuleType
 
 from mtfem.cli import launcher
 from mtfem.cli.messages import DONE, FAILED, write
 
 _WHEEL = "dolfinx-solver-complex"
 _LIBRARIES = ("numpy", "scipy", "shapely", "pydantic", "xarray", "netCDF4", "pyproj", "rasterio", "matplotlib")
-_COMPLEX_STACK = (
-    f"With pip on Linux x86-64, `pip install {_WHEEL}` brings DOLFINx, complex PETSc, MUMPS and MPI. "
-    'With conda, `conda install -c conda-forge fenics-dolfinx "petsc=*=complex*"`. '
-    "With Spack, `py-fenics-dolfinx ^petsc+complex+mumps+metis`. "
-    "On Debian, install python3-dolfinx-complex and set PETSC_DIR=/usr/lib/petsc-complex."
-)
-_COUNT_RANKS = "from mtfem.solve.stack import MPI; print(f'<{MPI.COMM_WORLD.size}>')"
+_COMPLEX_STACK = f"""\
+For DOLFINx on complex PETSc with MUMPS:
+  pip, on Linux x86-64:  pip install {_WHEEL}  (in place of dolfinx-solver-real or petsc4py)
+  conda:                 conda install -c conda-forge fenics-dolfinx "petsc=*=complex*"
+  Spack:                 spack install py-fenics-dolfinx+petsc4py ^petsc+complex+mumps+metis
+  Debian 13:             install python3-dolfinx-complex, and export PETSC_DIR=/usr/lib/petscdir/petsc-complex"""
 
 
 class _Fault(Exception):
@@ -40,10 +41,10 @@ def info() -> int:
         ("mtfem", lambda: f"{metadata.version('mtfem')} in {Path(__file__).parents[1]}", False),
         ("Python", lambda: f"{platform.python_version()} at {sys.executable}", True),
         ("Machine", _machine, False),
-        ("DOLFINx", _dolfinx, True),
+        ("MPI", _mpi, True),
         ("PETSc", _petsc, True),
         ("MUMPS", _mumps, True),
-        ("MPI", _mpi, True),
+        ("DOLFINx", _dolfinx, True),
         ("mpirun", _mpirun, False),
         ("C compiler", _compiler, True),
         ("Gmsh", _gmsh, True),
@@ -73,26 +74,43 @@ def _machine() -> str:
     return f"{platform.system()} {platform.machine()}, {psutil.cpu_count(logical=False)} cores, {memory:.1f} GB"
 
 
-def _dolfinx() -> str:
+@cache
+def _why_solvers_do_not_load() -> str | None:
+    """Tried in a process of its own, since an MPI that cannot start aborts."""
     with suppress(metadata.PackageNotFoundError):
         if metadata.version(_WHEEL) and any(Path(sys.prefix).glob("conda-meta/fenics-dolfinx-*")):
-            raise _Fault(
-                f"pip has put {_WHEEL} over conda's DOLFINx.\n"
-                "Make the environment anew, and install mtfem into it with `pip install --no-deps`."
-            )
-    try:
-        from mtfem.fem.compiled import dolfinx
-    except (ImportError, OSError, RuntimeError) as error:
-        raise _Fault(f"it does not load: {error}\n{_COMPLEX_STACK}") from None
-    return str(dolfinx.__version__)
+            return f"pip has put {_WHEEL} over conda's.\nMake the environment anew, and use `pip install --no-deps`."
+    load = [sys.executable, "-c", "import mtfem.solve.stack"]
+    if launcher.size() > 1 or (trial := _try(load)).returncode == 0:
+        return None
+    if os.environ.get("LD_LIBRARY_PATH") and _try(load, LD_LIBRARY_PATH="").returncode == 0:
+        return (
+            "libraries on LD_LIBRARY_PATH, probably another MPI's, hide those that came with mtfem's solvers.\n"
+            "Unload that MPI's module, or unset LD_LIBRARY_PATH."
+        )
+    return f"MPI and PETSc do not load: {_gist(trial)}\n{_COMPLEX_STACK}"
+
+
+def _solvers() -> ModuleType:
+    if _why_solvers_do_not_load():
+        raise _Fault("not tried; see MPI.")
+    from mtfem.solve import stack
+
+    return stack
+
+
+def _mpi() -> str:
+    if cause := _why_solvers_do_not_load():
+        raise _Fault(cause)
+    vendor, version = _solvers().MPI.get_vendor()
+    return f"{vendor} {'.'.join(map(str, version))}"
 
 
 def _petsc() -> str:
     import numpy as np
 
-    from mtfem.solve.stack import PETSc
-
-    scalar, version = np.dtype(PETSc.ScalarType), ".".join(map(str, PETSc.Sys.getVersion()))
+    petsc = _solvers().PETSc
+    scalar, version = np.dtype(petsc.ScalarType), ".".join(map(str, petsc.Sys.getVersion()))
     if scalar != np.complex128:
         kind = "real" if scalar.kind == "f" else "single-precision"
         raise _Fault(f"{version} is built for {kind} numbers ({scalar}), and mtfem needs complex128.\n{_COMPLEX_STACK}")
@@ -100,21 +118,23 @@ def _petsc() -> str:
 
 
 def _mumps() -> str:
-    from mtfem.solve.stack import PETSc
-
-    if not PETSc.Sys.hasExternalPackage("mumps"):
+    has = _solvers().PETSc.Sys.hasExternalPackage
+    if not has("mumps"):
         raise _Fault(f"this PETSc is built without it.\n{_COMPLEX_STACK}")
-    return "in PETSc, with METIS" if PETSc.Sys.hasExternalPackage("metis") else "in PETSc, without METIS: 3-D is slower"
+    return "in PETSc, with METIS" if has("metis") else "in PETSc, without METIS, which makes 3-D slower"
 
 
-def _mpi() -> str:
-    from mtfem.solve.stack import MPI
-
-    vendor, version = MPI.get_vendor()
-    return f"{vendor} {'.'.join(map(str, version))}"
+def _dolfinx() -> str:
+    _solvers()
+    try:
+        from mtfem.fem.compiled import dolfinx
+    except ImportError as error:
+        raise _Fault(f"it does not load: {error}\n{_COMPLEX_STACK}") from None
+    return str(dolfinx.__version__)
 
 
 def _mpirun() -> str:
+    _solvers()
     if launcher.size() > 1:  # A mismatched one was refused on the way here
         return f"started {launcher.size()} ranks that see each other"
     own, first = launcher.own_mpirun(), shutil.which("mpirun")
@@ -122,11 +142,12 @@ def _mpirun() -> str:
     mpirun = first or own
     if mpirun is None:
         raise _Fault(f"none is on PATH, so runs are serial.\n{cure}")
-    trial = _try([mpirun, "-n", "2", sys.executable, "-c", _COUNT_RANKS])
-    if trial.stdout.count("<2>") == 2:
+    trial = _try([mpirun, "-n", "2", sys.executable, "-m", "mtfem", "--version"])
+    speakers = sum(line.startswith("mtfem ") for line in trial.stdout.splitlines())  # Of ranks that meet, one speaks
+    if speakers == 1:
         return f"{mpirun} starts ranks that see each other" + ("" if first else " (it is not on PATH)")
-    if "<1>" in trial.stdout:
-        raise _Fault(f"{mpirun} belongs to another MPI: it starts copies that each believe they are alone.\n{cure}")
+    if speakers > 1 or launcher.MISMATCH in trial.stderr:
+        raise _Fault(f"{mpirun} {launcher.MISMATCH}: its processes each believe that they are alone.\n{cure}")
     raise _Fault(f"{mpirun} could not start two ranks: {_gist(trial)}" + ("" if mpirun == own else f"\n{cure}"))
 
 
@@ -178,8 +199,10 @@ def _install_command() -> str:
     return f"sudo {manager} install {packages}"
 
 
-def _try(words: list[str]) -> subprocess.CompletedProcess[str]:
-    return subprocess.run(words, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace", timeout=60)
+def _try(words: list[str], **variables: str) -> subprocess.CompletedProcess[str]:
+    # os.environ lacks what MPI has set in this process, which would mislead another mpirun
+    env = os.environ | variables
+    return subprocess.run(words, env=env, input="", capture_output=True, text=True, errors="replace", timeout=60)
 
 
 def _gist(trial: subprocess.CompletedProcess[str]) -> str:

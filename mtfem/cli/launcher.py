@@ -15,6 +15,7 @@ _LAUNCHERS = (
     ("PMI_SIZE", "PMI_RANK"),
     ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
+MISMATCH = "belongs to another MPI"
 
 
 def _launched() -> tuple[str, int, int]:
@@ -42,23 +43,37 @@ def own_mpirun() -> str | None:
     return shutil.which("mpirun", path=Path(sys.executable).parent)
 
 
-def refuse_lone_copies() -> None:
-    """Exit if the launcher belongs to another MPI, so that each process would do the whole job by itself."""
+def refuse_mismatch() -> None:
+    """Exit if the launcher belongs to another MPI: ours would abort, or do the whole job in each process."""
     variable, copies, number = _launched()
-    if copies == 1 or world() is not None:
+    if not _lacks_pmix() and (copies == 1 or world() is not None):
         return
     if number == 0:
-        from mtfem.solve.stack import MPI
-
         cure = own_mpirun() or "the mpirun of that MPI"
         if variable.startswith("SLURM"):
-            cure += ", or with `srun --mpi=pmi2` or `srun --mpi=pmix`"
+            cure += ", or give srun the --mpi of that MPI (pmi2 for MPICH, pmix for Open MPI)"
         write(
             sys.stderr,
-            f"mtfem: the launcher started {copies} copies that each believe they are alone: it does not match the "
-            f"MPI that mtfem uses ({MPI.get_vendor()[0]}). Start mtfem with {cure}. "
-            f"If you do mean separate runs, unset {variable}.\n",
+            f"mtfem: this launcher {MISMATCH} than mtfem's ({_mpi_build().splitlines()[0]}), so the processes that "
+            f"it starts would each believe that they are alone. Start mtfem with {cure}.\n",
         )
     else:
-        time.sleep(2)  # Launchers end all copies when one fails: let the first have its say
+        time.sleep(2)  # Launchers end all processes when one fails: let the first have its say
     raise SystemExit(FAILED)
+
+
+def _lacks_pmix() -> bool:
+    """Open MPI's mpirun speaks PMIx, and an MPICH built without that aborts as it starts."""
+    if "PMIX_RANK" not in os.environ or "PMI_RANK" in os.environ:
+        return False
+    build = _mpi_build()
+    return "MPICH configure" in build and "pmix" not in build.lower()
+
+
+def _mpi_build() -> str:
+    """How the MPI library describes itself, asked in a process that does not start it."""
+    import subprocess
+
+    ask = "import mpi4py; mpi4py.rc.initialize = False; from mpi4py import MPI; print(MPI.Get_library_version())"
+    answer = subprocess.run([sys.executable, "-c", ask], capture_output=True, text=True, errors="replace").stdout
+    return "\n".join(" ".join(line.split()) for line in answer.strip().splitlines()) or "unknown"

@@ -39,8 +39,8 @@ def run(
     field_periods = [] if paraview is None else _field_periods(problem, method, paraview)
     with ExitStack() as held:
         on_root(lambda: held.enter_context(claimed(output)))
-        introduce(model, problem)
         interruption.advise(f"Finished work is kept in {output}: the same command resumes from it.")
+        introduce(model, problem)
         result, effect = _solve(problem, method, max_memory, output / WORK, sea_effect)
         answer = effect or result
         with interruption.deferred():
