@@ -34,7 +34,7 @@ class Sounding:
     magnetic_from: str | None = None
     tilt: float = 0.0  # of Ey, in degrees from +y down towards +z
     north_known: bool = True  # if not, `azimuth` is from the model's x axis
-    conductive_side: int = 0  # for a site on the ground: 1 where that is below it (land), -1 where above (seafloor)
+    receiver_side: int = 0  # of the ground, for a program that reads off it: 1 below, -1 above, 0 not on it
 
 
 @dataclass(frozen=True, eq=False)

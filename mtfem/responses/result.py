@@ -2,6 +2,7 @@
 
 import os
 import platform
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,7 +19,9 @@ from mtfem.arrays import Bools, Complexes, Floats
 from mtfem.errors import InputError, MtfemError
 from mtfem.meshing.mesh import Mesh
 from mtfem.model.problem import Problem
-from mtfem.responses import table
+from mtfem.model.survey import rotate
+from mtfem.responses import derived, table
+from mtfem.responses.misfit import ERROR_FLOOR, TIPPER_FLOOR, misfit, observed_in
 from mtfem.responses.outcome import Outcome, Side
 
 if TYPE_CHECKING:
@@ -129,6 +132,84 @@ class Result:
         from mtfem.solve.ranks import on_root
 
         return on_root(lambda: save(self, Path(folder)))
+
+    def export(
+        self,
+        folder: str | os.PathLike[str],
+        to: str,
+        *,
+        error_floor: float = ERROR_FLOOR,
+        tipper_floor: float = TIPPER_FLOOR,
+        noise: float = 0.0,
+        seed: int = 0,
+    ) -> list[Path]:
+        """Write "edi", "emtfxml", "modem" or "mare2dem" files into `folder`/`to`; warn of what they cannot hold.
+
+        `error_floor` and `noise` are shares of the impedance; `tipper_floor` is absolute.
+        """
+        from mtfem.io.surveys.export import export
+        from mtfem.solve.ranks import is_root, on_root
+
+        files, notes = on_root(
+            lambda: export(
+                self, Path(folder), to, error_floor=error_floor, tipper_floor=tipper_floor, noise=noise, seed=seed
+            )
+        )
+        for note in notes if is_root() else ():
+            warnings.warn(note, stacklevel=2)
+        return files
+
+    def impedance(self, units: str = "ohm", rotation: float = 0.0) -> "xarray.Dataset":
+        """zxx to tzy with resistivities and phases, in "ohm" or "mV/km/nT", in axes turned `rotation`° clockwise."""
+        if units not in ("ohm", "mV/km/nT"):
+            raise InputError(f'units must be "ohm" or "mV/km/nT", not {units!r}.')
+        transfer = rotate(self.transfer, rotation)
+        columns = table.complex_columns(transfer) | table.real_columns(transfer, self.problem.periods)
+        for name, (dimensions, values, about) in columns.items():
+            if about["units"] == "ohm" != units:
+                columns[name] = table.column(dimensions, values / table.FIELD_UNIT, units, about["long_name"])
+        return self._dataset(columns, turned=rotation)
+
+    def phase_tensor(self) -> "xarray.Dataset":
+        """phi_xx to phi_yy; and phi_min, phi_max, skew and strike (of the major axis, clockwise from x) in degrees."""
+        return self._dataset(derived.phase_tensor_columns(self.transfer))
+
+    def induction_arrows(self, convention: derived.Arrows = "parkinson") -> "xarray.Dataset":
+        """x, y, length and azimuth of the real and imaginary arrows. Real "parkinson" ones point at conductors."""
+        return self._dataset(derived.arrow_columns(self.transfer, convention)).assign_attrs(convention=convention)
+
+    def magnetic_transfer(self, site: str, base: str) -> "xarray.Dataset":
+        """mxx to mzy over period: H at `site` = M times the horizontal H at `base`."""
+        names = [station.name for station in self.problem.stations]
+        for name in (site, base):
+            if name not in names:
+                raise InputError(f"There is no site {name!r}. The first few are {', '.join(names[:_NAMED])}.")
+        fields = self.outcome.fields.magnetic
+        columns = derived.magnetic_columns(fields[names.index(site)], fields[names.index(base)])
+        return self._dataset(columns).sel(site=site).assign_attrs(base=base)
+
+    def misfit(self, error_floor: float = ERROR_FLOOR, tipper_floor: float = TIPPER_FLOOR) -> "xarray.Dataset":
+        """Observed and predicted data, errors and residuals over (row, component), with `rms` and `site_rms`.
+
+        A row is a site at one of its own periods. The floors are as in `export`.
+        """
+        import xarray
+
+        fit, observed = misfit(self, error_floor, tipper_floor), observed_in(self)
+        names = np.array([station.name for station in self.problem.stations])
+        tensors = {
+            "observed": observed.transfer,
+            "predicted": fit.predicted,
+            "error": fit.error,
+            "residual": fit.residual,
+        }
+        return xarray.Dataset(
+            {name: (("row", "component"), values.reshape(-1, 6).copy()) for name, values in tensors.items()}
+            | {"site_rms": ("site", fit.site_rms), "rms": fit.rms},
+            {"site": names, "component": list(table.COMPONENTS)}
+            | {"row_site": ("row", names[observed.site]), "row_period": ("row", observed.period.copy())},
+            {"conventions": table.CONVENTIONS, "error_floor": error_floor, "tipper_floor": tipper_floor},
+        )
 
     def __repr__(self) -> str:
         sites, periods = self.error.shape

@@ -20,10 +20,16 @@ class SiteFields:
 
     def transfer(self, bases: Ints) -> Complexes:
         """(site, period, [Ex, Ey, Hz], [Hx, Hy]): Z in ohms over the tipper, on the horizontal H of `bases`."""
-        (a, b), (c, d) = np.moveaxis(self.magnetic[bases, :, :2], (2, 3), (0, 1))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            inverse = np.moveaxis(np.array([[d, -b], [-c, a]]) / (a * d - b * c), (0, 1), (2, 3))
-            return np.concatenate([self.electric, self.magnetic[:, :, 2:]], axis=2) @ inverse
+        outputs = np.concatenate([self.electric, self.magnetic[:, :, 2:]], axis=2)
+        with np.errstate(invalid="ignore"):
+            return outputs @ inverse(self.magnetic[bases, :, :2])
+
+
+def inverse(matrices: np.ndarray) -> np.ndarray:
+    """Of (..., 2, 2) matrices; not finite, rather than an error, where one is singular."""
+    (a, b), (c, d) = np.moveaxis(matrices, (-2, -1), (0, 1))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.moveaxis(np.array([[d, -b], [-c, a]]) / (a * d - b * c), (0, 1), (-2, -1))
 
 
 def error_scales(transfer: Complexes) -> Floats:

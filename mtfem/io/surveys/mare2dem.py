@@ -221,7 +221,7 @@ def write(survey: Survey, made: datetime) -> dict[str, str]:
 
 
 def _receiver_row(site: Sounding, name: str, tilt: float) -> str:
-    z = -(site.elevation or 0) + _CLEARANCE * site.conductive_side
+    z = -(site.elevation or 0) + _CLEARANCE * site.receiver_side
     return f"{site.x or 0:13.3f} {site.y or 0:13.3f} {z + 0:11.3f} 0.00 0.00 {tilt:11.6f} 0.00 0 {name}"
 
 

@@ -1,0 +1,168 @@
+"""A result as a synthetic survey, in other programs' formats."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mtfem.arrays import Complexes, Floats
+from mtfem.errors import InputError, MtfemError
+from mtfem.io.files import write_together
+from mtfem.io.spreadsheet import as_text
+from mtfem.io.surveys import common, edi_writer, emtfxml_writer, mare2dem, modem
+from mtfem.model.problem import TOUCHING, Problem, Station
+from mtfem.model.survey import Sounding, Survey
+from mtfem.responses.misfit import ERROR_FLOOR, TIPPER_FLOOR, check_share, floors
+from mtfem.responses.result import Result
+from mtfem.responses.table import x_azimuth
+from mtfem.responses.transfer import error_scales
+
+WRITERS: dict[str, Callable[[Survey, datetime], dict[str, str]]] = {
+    "edi": edi_writer.write,
+    "emtfxml": emtfxml_writer.write,
+    "modem": modem.write,
+    "mare2dem": mare2dem.write,
+}
+NAMES = "names.csv"
+_NAMES_HEADER = "exported_as,site\n"
+_DEVICES = ("CON", "PRN", "AUX", "NUL", *(f"{port}{number}" for port in ("COM", "LPT") for number in range(10)))
+
+
+class Exported(NamedTuple):
+    files: list[Path]
+    notes: list[str]  # what the format could not hold
+
+
+def export(
+    result: Result,
+    folder: Path,
+    to: str,
+    *,
+    error_floor: float = ERROR_FLOOR,
+    tipper_floor: float = TIPPER_FLOOR,
+    noise: float = 0.0,
+    seed: int = 0,
+) -> Exported:
+    """Write into `folder`/`to`, in place of an earlier export. For one rank only."""
+    if to not in WRITERS:
+        raise InputError(f"Cannot export to {to!r}. Choose one of {', '.join(WRITERS)}.")
+    if not np.isfinite(result.error).all():
+        raise MtfemError(f"Some rows have no response or no estimate, so nothing is exported. {result.shortfalls[0]}")
+    problem = result.problem
+    transfer, error = synthetic_data(result, error_floor, tipper_floor, noise, seed)
+    data = {site: (problem.periods, transfer[site], error[site]) for site in range(len(problem.stations))}
+    files = survey_files(result, data, to)
+    written = write_together(folder / to, files, remove=earlier_files(folder / to, files))
+    return Exported(written, _losses(problem, to) + [f"Some sites are renamed: see {NAMES}."] * (NAMES in files))
+
+
+def synthetic_data(
+    result: Result, error_floor: float, tipper_floor: float, noise: float, seed: int
+) -> tuple[Complexes, Floats]:
+    """Responses with Gaussian noise, and errors that are no smaller than the floor, the noise or our own estimate."""
+    check_share("noise", noise)
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed must be a whole number from 0 up, not {seed!r}.")
+    scales = error_scales(result.transfer)
+    real, imaginary = np.random.default_rng(seed).standard_normal((2, *scales.shape))
+    least = np.maximum(result.error, max(noise, np.finfo(float).eps))[..., None, None] * scales
+    error = np.maximum(floors(result.transfer, error_floor, tipper_floor), least)
+    return result.transfer + noise * scales * (real + 1j * imaginary), error
+
+
+def survey_files(result: Result, data: dict[int, tuple[Floats, Complexes, Floats]], to: str) -> dict[str, bytes]:
+    """Files by name, from the periods, transfer functions and errors of each site, by its index."""
+    problem, frame = result.problem, result.problem.frame
+    originals = [station.name for station in problem.stations]
+    names = safe_names(originals, underscores=to != "emtfxml")
+    bases = problem.bases
+    soundings = [
+        replace(
+            _sounding(problem, problem.stations[site], *columns),
+            name=names[site],
+            magnetic_from=names[bases[site]] if bases[site] != site and bases[site] in data else None,
+        )
+        for site, columns in data.items()
+    ]
+    origin = (frame.latitude, frame.longitude) if frame and frame.latitude is not None else None
+    survey = Survey(tuple(soundings), origin, frame.strike if frame else None)  # type: ignore[arg-type]
+    made = datetime.fromisoformat(result.created)
+    files = WRITERS[to](survey, made)
+    if to == "modem" and problem.dimension == 2:
+        files |= modem.write_2d(survey, made)
+    if names != originals:
+        files[NAMES] = _NAMES_HEADER + "".join(
+            f"{new},{as_text(old)}\n" for new, old in zip(names, originals, strict=True)
+        )
+    return {name: text.encode() for name, text in files.items()}
+
+
+def safe_names(names: Sequence[str], underscores: bool = True) -> list[str]:
+    """Distinct names of up to 12 ASCII letters, digits and perhaps underscores; those that are so already stay."""
+    joint = "_" if underscores else ""
+    wishes = []
+    for name in names:
+        plain = "".join(letter for letter in unicodedata.normalize("NFKD", name) if not unicodedata.combining(letter))
+        wishes.append(joint.join(re.findall(f"[A-Za-z0-9{joint}]+", plain))[: common.LONGEST_NAME] or "S")
+    order = sorted(range(len(names)), key=lambda index: wishes[index] != names[index])
+    given = common.distinct([wishes[index] for index in order], _DEVICES, common.LONGEST_NAME, joint or "x")
+    return [name for _, name in sorted(zip(order, given, strict=True))]
+
+
+def earlier_files(folder: Path, new: Collection[str]) -> list[str]:
+    """Those of an earlier export that `new` does not replace. Refuses to let `new` replace anybody else's."""
+    stale = []
+    for path in sorted(folder.glob("*")):
+        try:
+            with path.open("rb") as file:
+                start = file.read(1000)
+        except OSError:
+            continue
+        ours = common.SIGNATURE.encode() in start or start.startswith(_NAMES_HEADER.encode())
+        if not ours and path.name.casefold() in map(str.casefold, new):
+            raise InputError(f"{path} was not written by mtfem, and would be lost. Move it, or write somewhere else.")
+        if ours and path.name not in new and (path.suffix in (".edi", ".xml") or path.name in (NAMES, "data_2d.dat")):
+            stale.append(path.name)
+    return stale
+
+
+def _sounding(problem: Problem, site: Station, periods: Floats, transfer: Complexes, error: Floats) -> Sounding:
+    latitude, longitude = site.latitude, site.longitude
+    if latitude is None and problem.frame and problem.frame.is_placed:
+        latitude, longitude = map(float, problem.frame.to_geographic(site.x, site.y))
+    tilt, side = 0.0, 0
+    if site.on_ground:
+        side = -1 if problem.earth.is_wet(site.x, site.y) else 1
+    if site.on_ground and site.electric == "slope":
+        half = site.dipole / 2 if site.dipole else TOUCHING
+        before, after = problem.earth.ground.depth(site.x, [site.y - half, site.y + half])
+        tilt = float(np.degrees(np.arctan2(after - before, 2 * half)))
+    if site.on_ground and site.electric == "horizontal":
+        side = 1  # It is read in the rock
+    azimuth = np.full((len(periods), 2), x_azimuth(problem))
+    place = latitude, longitude, -site.z, site.x, site.y
+    return Sounding(site.name, "", periods, transfer, error, azimuth, *place, tilt=tilt, receiver_side=side)
+
+
+def _losses(problem: Problem, to: str) -> list[str]:
+    remote = [site.name for site in problem.stations if site.magnetic_from not in (None, site.name)]
+    notes = []
+    if to == "modem" and remote:
+        notes.append(
+            f"ModEM divides each site's E by that site's own H, but {len(remote)} of these ({remote[0]} is one) "
+            "take H from another. To invert them there, run again without magnetic_from."
+        )
+    if to == "modem" and x_azimuth(problem):
+        notes.append(
+            f"Positions and data are in the model's axes: ModEM's grid must have x at {x_azimuth(problem):g}° too."
+        )
+    if to == "mare2dem" and problem.dimension == 3:
+        notes.append("MARE2DEM is two-dimensional: Zxx, Zyy and Tzx are left out.")
+    if to in ("edi", "emtfxml") and not (problem.frame and problem.frame.is_placed):
+        notes.append("The model has no [origin], so the files have no latitudes or longitudes, only sensor offsets.")
+    return notes
