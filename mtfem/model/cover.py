@@ -1,0 +1,31 @@
+"""How deeply each site is buried, in skin depths, and which data that puts out of reach."""
+
+import numpy as np
+
+from mtfem.arrays import Bools, Floats
+from mtfem.model.earth import SEA
+from mtfem.model.physics import skin_depth
+from mtfem.model.problem import Problem
+
+DEEPEST_SEA = 10  # skin depths: the field is 5e-5 of its source, and what leaks in from far away rules it
+DEEPEST_COVER = 20  # skin depths of sea and rock together: round-off comes near
+
+
+def skin_depths_above(problem: Problem) -> tuple[Floats, Floats]:
+    """Of sea and of rock, straight above each site, over (site, period)."""
+    earth, (x, y, z) = problem.earth, problem.positions.T
+    ground = earth.ground.depth(x, y)
+    water = np.where(earth.is_wet(x, y), np.clip(z, 0, ground), 0) / skin_depth(earth.resistivity[SEA, :2].min(), 1)
+    buried = np.maximum(z - ground, 0)
+    levels = ground[:, None] + buried[:, None] * (np.arange(64) + 0.5) / 64
+    resistivity = earth.resistivity[earth.rock_at(x[:, None], y[:, None], levels), :2].min(axis=-1)
+    rock = buried * np.mean(1 / skin_depth(np.where(resistivity > 0, resistivity, np.inf), 1), axis=1)
+    return np.outer(water, problem.periods**-0.5), np.outer(rock, problem.periods**-0.5)
+
+
+def out_of_reach(problem: Problem) -> tuple[Bools, Bools]:
+    """The (site, period) rows for which no accuracy is sought: those under too much sea, and under too much else."""
+    sea, rock = skin_depths_above(problem)
+    drowned, buried = sea > DEEPEST_SEA, sea + rock > DEEPEST_COVER
+    drowned |= drowned[problem.bases]
+    return drowned, (buried | buried[problem.bases]) & ~drowned
