@@ -1,12 +1,19 @@
 """A checked model in SI units, with its files read and its sites placed: what every solver starts from."""
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from mtfem.arrays import Floats, Ints
 from mtfem.model.earth import Earth
+from mtfem.model.fingerprint import fingerprint
+from mtfem.model.frame import Frame
+from mtfem.model.survey import Observed
+
+if TYPE_CHECKING:
+    from mtfem.meshing.mesh import Mesh
 
 TOUCHING = 1e-3  # m: a site this close to a boundary is on it
 
@@ -42,6 +49,18 @@ class Problem:
     periods: Floats
     tolerance: float = 0.01
     notes: tuple[str, ...] = ()  # what the user should know about how the input was read
+    frame: Frame | None = None  # None for a model with neither an origin nor a strike
+    observed: Observed | None = None
+    own_mesh: "Mesh | None" = None  # the user's: its materials, not the earth's layers, say what is where
+    grid: Mapping[str, Floats] = field(default_factory=dict)  # node lines for finite differences, by axis
+    description: str = ""  # the model file
+
+    @property
+    def fingerprint(self) -> str:
+        """A hash of all that decides the answers."""
+        stations = [replace(station, latitude=None, longitude=None) for station in self.stations]
+        deciding = self.dimension, self.earth, stations, self.periods, self.tolerance, self.own_mesh, self.grid
+        return fingerprint(deciding)
 
     @property
     def positions(self) -> Floats:

@@ -1,0 +1,106 @@
+"""The model file."""
+
+import os
+import re
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from mtfem.errors import InputError
+from mtfem.io import toml
+from mtfem.io.text import read_text
+from mtfem.model import limits
+from mtfem.model.description import Model
+from mtfem.model.keys import ModelError, plain
+
+# What a line that is not TOML most likely suffers from, and its cure
+_SLIPS = (
+    (r"[“”‘’„]", 'Use straight quotes ("), not curly ones.'),
+    (r"[−–—]\s*[\di]", "Use a plain hyphen (-) for minus."),
+    (r"=\s*-?\d+,\d", "Write decimals with a point, not a comma."),
+    (r'"[^"]*\\', "In a path, write / in place of \\."),
+    (r"(?<![\w.])\.\d|\d\.(?![\w.])", "Put a digit on each side of a decimal point: 0.5, 5.0."),
+    (r"\b(Inf|INF|[Ii]nfinity)\b", "Write inf in small letters."),
+    (r"^\s*\[(layer|body|site)\]", "Write double brackets, as [[layer]], for each of several."),
+    (r"=\s*-?[\d.]+\s*(k?m|s|Hz|%)(?!\w)", "Write numbers without units; length_unit sets that of lengths."),
+    (r"=\s*(?!inf\b)[A-Za-z]", "Put text in quotes."),
+)
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    """Read a model file. Raises InputError, naming the line and the cure, if it is not a valid model.
+
+    The files that it names are read when the model is run.
+    """
+    path = Path(path)
+    text = read_text(path, limits.MODEL_BYTES)
+    with _located(path, text):
+        model = Model._from(_parse(path, text))
+    object.__setattr__(model, "_source", path.absolute())
+    # No field, so that a changed copy does not claim the text and its lines
+    object.__setattr__(model, "_loaded", (path, text))
+    return model
+
+
+def as_text(model: Model) -> str:
+    """A model file for `model`: the one it came from, if it is unchanged."""
+    return str(vars(model)["_loaded"][1]) if "_loaded" in vars(model) else toml.dumps(plain(model))
+
+
+def resolve(model: Model, name: str) -> Path:
+    """The path of a file that `model` names."""
+    folder = model._source.parent if model._source else Path()
+    if folder.is_relative_to(Path.cwd()):
+        folder = folder.relative_to(Path.cwd())
+    if name.startswith("~/"):
+        return Path.home() / name[2:]
+    return folder / name if os.path.lexists(folder / name) else folder / name.replace("\\", "/")
+
+
+@contextmanager
+def naming_lines(model: Model) -> Iterator[None]:
+    """Add the model's file and the line to any ModelError."""
+    with _located(*vars(model).get("_loaded", (None, ""))):
+        yield
+
+
+@contextmanager
+def _located(path: Path | None, text: str) -> Iterator[None]:
+    try:
+        yield
+    except ModelError as error:
+        line = toml.line_of(_plain_blanks(text), error.place)
+        where = f"{path}, line {line}: " if line else f"{path}: " if path else ""
+        raise InputError(f"{where}{error}{_misplaced(error)}") from None
+
+
+def _misplaced(error: ModelError) -> str:
+    """TOML gives a key to the last table opened, which surprises people who add one at the end."""
+    if error.complaint.startswith("unknown key") and error.place[1:] and error.place[-1] in Model.__annotations__:
+        return " If it is meant for the whole model, move it above the first [table]."
+    return ""
+
+
+def _plain_blanks(text: str) -> str:
+    """No-break and zero-width spaces come along with text copied from a page."""
+    return text.replace("\u00a0", " ").replace("\u202f", " ").replace("\u200b", "")
+
+
+def _parse(path: Path, text: str) -> dict[str, Any]:
+    text = _plain_blanks(text)
+    if line := toml.line_nested_beyond(text, limits.NESTING):
+        raise InputError(f"{path}, line {line}: nested deeper than the limit of {limits.NESTING}. Close the brackets.")
+    try:
+        return tomllib.loads(text)
+    except ValueError as error:
+        reason, _, position = str(error).partition(" (at ")
+        lines = text.rstrip().split("\n")
+        number = min(int(found[1]), len(lines)) if (found := re.match(r"line (\d+)", position)) else len(lines)
+        culprit = lines[number - 1].strip()[:200]
+        cure = next((cure for slip, cure in _SLIPS if re.search(slip, culprit)), "Check its commas and brackets.")
+        if "overwrite" in reason or "Duplicate" in reason:
+            cure = "A key is given twice; remove one."
+        shown = "".join(letter if letter.isprintable() else " " for letter in culprit)
+        raise InputError(f"{path}, line {number}: not valid TOML ({reason}) in `{shown}`. {cure}") from None

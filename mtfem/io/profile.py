@@ -1,0 +1,59 @@
+"""A profile of the ground from a table."""
+
+from pathlib import Path
+
+import numpy as np
+
+from mtfem.arrays import Floats
+from mtfem.errors import InputError
+from mtfem.io.tables import PLACE_WORDS, Column, TextTable
+from mtfem.model import limits, outlines
+from mtfem.model.keys import ModelError
+
+_WORDS = {**PLACE_WORDS, "y": "y distance dist offset", "elevation": PLACE_WORDS["elevation"] + " bathymetry bathy"}
+
+
+def relief_table(path: Path, text: str) -> TextTable:
+    """A profile or a list of points in plan."""
+    return TextTable(path, text, _WORDS, least=2)
+
+
+def value_column(table: TextTable) -> tuple[str, Column]:
+    """The role and the column of the heights or depths."""
+    if not table.columns:
+        if table.width > 3:
+            cure = "Add a header, such as y,elevation for a profile or longitude,latitude,elevation for a list."
+            raise InputError(f"{table.path}: has {table.width} columns and no header to tell them apart. {cure}")
+        return "value", Column(table.width - 1)
+    for role in ("elevation", "depth", "z"):
+        if role in table.columns:
+            return role, table.columns[role]
+    raise InputError(f"{table.path}: has no column of heights. Call it elevation (up) or depth (down).")
+
+
+def is_profile(table: TextTable) -> bool:
+    if not table.columns:
+        return table.width == 2
+    return not any(
+        {*pair} <= table.columns.keys() for pair in ("xy", ("latitude", "longitude"), ("northing", "easting"))
+    )
+
+
+def read_profile(table: TextTable, positive: str | None) -> Floats:
+    """[y, elevation] in metres, with y rising. A column called depth or z counts down, unless `positive` is given."""
+    role, heights = value_column(table)
+    along = next((table.columns[name] for name in ("y", "x", "easting") if name in table.columns), None)
+    if table.columns and along is None:
+        raise InputError(f"{table.path}: has no column of distances along the profile. Call it y.")
+    table.count_within(limits.PROFILE_POINTS, "points")
+    points = np.column_stack(list(table.numbers({"y": along or Column(0), role: heights}).values()))
+    for row in np.flatnonzero(np.isnan(points).any(axis=1))[:1]:
+        raise table.error(table.line_of(row), "a value is missing. Fill it in, or remove the row.")
+    for row in np.flatnonzero((np.abs(points) > limits.LENGTH).any(axis=1) | (np.abs(points[:, 1]) == 9999))[:1]:
+        raise table.error(table.line_of(row), "holds a mark for missing data, or a value too large. Remove the row.")
+    if positive == "down" or (positive is None and role in ("depth", "z")):
+        points[:, 1] *= -1
+    try:
+        return outlines.profile(points)
+    except ModelError as error:
+        raise table.error(table.line_of(int(error.place[0]) if error.place else 0), error.complaint) from None

@@ -1,0 +1,269 @@
+"""A model as its user describes it, with the names of the model file.
+
+x is north (along strike in 2-D), y east, z down from sea level; only `elevation` is up. Lengths are in the
+model's `length_unit`, resistivities in ohm-m, angles in degrees. Every object is frozen and checks itself,
+raising InputError. A dict may stand for any object, and an array for any list.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from mtfem.arrays import Floats
+from mtfem.model import limits, outlines, values
+from mtfem.model.keys import ModelError, Table, key, needed, shown, within
+from mtfem.model.values import choice, interval, list_of, number, positive, vector
+
+METRES = {"m": 1.0, "km": 1000.0}
+Resistivity = float | tuple[float, float, float]
+_electric = choice("slope", "horizontal")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Point(Table):
+    """A place in plan: x and y, or latitude and longitude."""
+
+    x: float | None = key(number)
+    y: float | None = key(number)
+    latitude: float | None = key(values.latitude)
+    longitude: float | None = key(values.longitude)
+
+    def _check(self) -> None:
+        check_position(self)
+
+
+@dataclass(frozen=True, eq=False)
+class Site(Table):
+    """A site at `y` (and `x` in 3-D), or at `latitude` and `longitude`.
+
+    Without `z` (down) it is on the ground, be that land or seafloor, and an `elevation` (up) is only compared
+    with the ground's. There, E is read along the "slope" or is "horizontal". With `dipole`, E is the mean along
+    wires of that length in plan. `magnetic_from` names the site that supplies the horizontal H.
+    """
+
+    name: str = needed(values.name)
+    _: KW_ONLY
+    x: float | None = key(number)
+    y: float | None = key(number)
+    z: float | None = key(number)
+    latitude: float | None = key(values.latitude)
+    longitude: float | None = key(values.longitude)
+    elevation: float | None = key(number)
+    electric: Literal["slope", "horizontal"] | None = key(_electric)
+    dipole: float | None = key(positive)
+    magnetic_from: str | None = key(values.name)
+
+    _hints = {"depth": "Leave it out for a site on the seafloor, or give 'z' for one that is buried or afloat."}
+
+    def _check(self) -> None:
+        check_position(self)
+        if self.z is not None and self.elevation is not None:
+            raise ModelError("give 'z' to fix the site's depth, or 'elevation' to put it on the ground.", "z")
+        if self.z is not None and self.electric == "slope":
+            raise ModelError("a site with its own z reads horizontal E. Remove 'z' or 'electric'.", "electric")
+
+
+def check_position(place: Point | Site) -> None:
+    if (place.latitude is None) != (place.longitude is None):
+        raise ModelError("needs both 'latitude' and 'longitude'.")
+    if place.latitude is None and place.y is None:
+        raise ModelError("has no position. Give 'y' (and 'x' in 3-D), or 'latitude' and 'longitude'.")
+    if place.latitude is not None and (place.x is not None or place.y is not None):
+        raise ModelError("has two positions. Keep either x and y, or latitude and longitude.")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sites(Table):
+    """Sites from a table or survey `file`, or from `edi` files; each a path, a pattern or a list of them.
+
+    `crs` names the system of a table's eastings and northings. `electric`, `dipole` and `magnetic_from` are as
+    in Site, for each site that does not state its own.
+    """
+
+    file: Sequence[str] | None = key(list_of(values.path, limits.SITES, "files"))
+    edi: Sequence[str] | None = key(list_of(values.path, limits.SITES, "files"))
+    crs: str | None = key(values.text)
+    electric: Literal["slope", "horizontal"] | None = key(_electric)
+    dipole: float | None = key(positive)
+    magnetic_from: str | None = key(values.name)
+
+    def _check(self) -> None:
+        self._one_of("file", "edi")
+
+
+def _sites(value: Any) -> Sites:
+    if values.is_list(value):
+        raise ModelError("names files of sites. To list the sites themselves, write 'site'.")
+    return Sites._from(value)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Origin(Table):
+    """Where x = y = 0 lies (by default the sites' centre), and the x axis's `strike`, clockwise from north."""
+
+    latitude: float | None = key(values.latitude)
+    longitude: float | None = key(values.longitude)
+    strike: float | None = key(values.between(-360, 360))
+
+    def _check(self) -> None:
+        if (self.latitude is None) != (self.longitude is None):
+            raise ModelError("needs both 'latitude' and 'longitude', or neither.")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Surface(Table):
+    """The solid ground, land and seafloor alike: [y, elevation] `points`, or a `file` with a profile or a grid.
+
+    Of a list of grids, fine ones lie over coarse ones. `positive` says which way the files' values count, and
+    `crs` names the coordinate system of grids that name none, as "EPSG:32610".
+    """
+
+    points: Floats | None = key(outlines.profile)
+    file: Sequence[str] | None = key(list_of(values.path, limits.RELIEF_FILES, "files"))
+    positive: Literal["up", "down"] | None = key(choice("up", "down"))
+    crs: str | None = key(values.text)
+
+    def _check(self) -> None:
+        self._one_of("points", "file")
+        if self.file == ():
+            raise ModelError("is empty. Name a file.", "file")
+        for name in ("positive", "crs"):
+            if self.points is not None and getattr(self, name):
+                raise ModelError("applies to a file; points are always [y, elevation]. Remove it.", name)
+
+
+@dataclass(frozen=True, eq=False)
+class Sea(Table):
+    """Water between z = 0 and the ground, but for each basin that holds one of the `dry` points."""
+
+    resistivity: Resistivity = needed(values.resistivity())
+    _: KW_ONLY
+    dry: Sequence[Point] = key(list_of(Point._from, limits.BODIES, "points"), ())
+
+    _hints = {"depth": "The sea fills all below z = 0: give its floor as [surface] points."}
+
+
+@dataclass(frozen=True, eq=False)
+class Layer(Table):
+    """A layer down to z = `bottom`. The last has no bottom, and is a perfect conductor if its resistivity is 0."""
+
+    resistivity: Resistivity = needed(values.resistivity(0))
+    bottom: float | None = key(number)
+    _: KW_ONLY
+    name: str | None = key(values.name)
+
+    _hints = dict.fromkeys(("thickness", "depth", "top"), "Give 'bottom', the z of the layer's base.")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Box(Table):
+    """[from, to] along each axis; either may be infinite. Without `x` it runs on along x."""
+
+    x: tuple[float, float] | None = key(interval)
+    y: tuple[float, float] = needed(interval)
+    z: tuple[float, float] = needed(interval)
+
+
+@dataclass(frozen=True, eq=False)
+class Circle(Table):
+    """A circle about [y, z] that runs on along x."""
+
+    centre: tuple[float, float] = needed(vector(number, "y", "z"))
+    radius: float = needed(positive)
+
+
+@dataclass(frozen=True, eq=False)
+class Sphere(Table):
+    """A sphere about [x, y, z]."""
+
+    centre: tuple[float, float, float] = needed(vector(number, "x", "y", "z"))
+    radius: float = needed(positive)
+
+
+@dataclass(frozen=True, eq=False)
+class Body(Table):
+    """One shape of one resistivity. Later bodies overwrite earlier ones, and the ground clips them all.
+
+    A `polygon` has [y, z] corners, and in 3-D runs along `x` = [from, to] or without end.
+    """
+
+    resistivity: Resistivity = needed(values.resistivity())
+    _: KW_ONLY
+    name: str | None = key(values.name)
+    polygon: Floats | None = key(outlines.polygon)
+    x: tuple[float, float] | None = key(interval)
+    box: Box | None = key(Box._from)
+    circle: Circle | None = key(Circle._from)
+    sphere: Sphere | None = key(Sphere._from)
+
+    def _check(self) -> None:
+        self._one_of("polygon", "box", "circle", "sphere")
+        if self.x is not None and self.polygon is None:
+            raise ModelError("belongs to a polygon. A box has its own x; a circle runs on along x.", "x")
+
+
+def _resistivities(value: Any) -> dict[str, Any]:
+    if not isinstance(value, Mapping) or not value:
+        raise ModelError(f"must be a table by physical name, as {{ air = inf, crust = 100 }}, not {shown(value)}.")
+    values.count_within(len(value), limits.BODIES, "materials")
+    checked = {}
+    for name, resistivity in value.items():
+        with within(str(name)):
+            checked[values.name(name)] = values.resistivity(math.inf)(resistivity)
+    return checked
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh(Table):
+    """A Gmsh mesh `file`, and the `resistivity` of each of its physical groups by name; inf marks the air."""
+
+    file: str = needed(values.path)
+    resistivity: Mapping[str, Resistivity] = needed(_resistivities)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Grid(Table):
+    """Rising node lines for finite differences. An axis that is left out is made from the model."""
+
+    x: Sequence[float] | None = key(values.node_lines)
+    y: Sequence[float] | None = key(values.node_lines)
+    z: Sequence[float] | None = key(values.node_lines)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model(Table):
+    """An earth, its sites and the `periods` (s) or `frequencies` (Hz), as in a model file.
+
+    `tolerance` bounds each response's relative error. Paths are relative to the file that the model was loaded
+    from, or else to the working directory. Make a changed copy with `dataclasses.replace`.
+    """
+
+    dimension: int = needed(choice(2, 3))
+    length_unit: Literal["m", "km"] = key(choice(*METRES), "m")
+    periods: Sequence[float] | None = key(values.sweep)
+    frequencies: Sequence[float] | None = key(values.sweep)
+    tolerance: float = key(values.tolerance, 0.01)
+    site: Sequence[Site] = key(list_of(Site._from, limits.SITES, "sites"), ())
+    sites: Sites | None = key(_sites)
+    origin: Origin | None = key(Origin._from)
+    surface: Surface | None = key(Surface._from)
+    sea: Sea | None = key(Sea._from)
+    layer: Sequence[Layer] = key(list_of(Layer._from, limits.LAYERS, "layers"), ())
+    body: Sequence[Body] = key(list_of(Body._from, limits.BODIES, "bodies"), ())
+    mesh: Mesh | None = key(Mesh._from)
+    grid: Grid | None = key(Grid._from)
+    _source: Path | None = field(default=None, repr=False)
+
+    _hints = {
+        "bodies": "Did you mean 'body'?",
+        "strike": "It belongs under [origin].",
+        "stations": "Did you mean 'site'?",
+        **dict.fromkeys(("topography", "bathymetry", "relief"), "Did you mean 'surface'?"),
+    }
+
+    def _check(self) -> None:
+        from mtfem.model.consistency import check_model  # It needs the classes above
+
+        check_model(self)

@@ -1,0 +1,66 @@
+"""From a Model to a Problem: reading its files, changing to SI units and placing its sites. Private."""
+
+import numpy as np
+
+from mtfem.arrays import Floats
+from mtfem.errors import InputError
+from mtfem.io.model_file import as_text, naming_lines
+from mtfem.model import limits, placing, values
+from mtfem.model.description import METRES, Model
+from mtfem.model.frame import Frame
+from mtfem.model.keys import ModelError, plain, shown, within
+from mtfem.model.problem import Problem
+from mtfem.model.survey import Observed
+from mtfem.prepare.earth import build_earth
+from mtfem.prepare.roster import Roster, gather_sites
+from mtfem.prepare.stations import compare_elevations, place_stations, plan_positions
+from mtfem.prepare.surface import build_ground
+
+
+def prepare(model: Model, tolerance: float | None = None) -> Problem:
+    """Raises InputError. `tolerance` overrides the model's. Uses no MPI, and gives the same in every process."""
+    if not isinstance(model, Model):
+        raise InputError(f"expected a Model, not {shown(model)}. Read a model file with mtfem.load.")
+    with within("tolerance"):
+        tolerance = values.tolerance(model.tolerance if tolerance is None else tolerance)
+    notes: list[str] = []
+    with naming_lines(model):
+        roster = gather_sites(model, notes)
+        periods = _periods(model, roster)
+        x, y = plan_positions(roster, model.dimension, notes)
+        own_mesh = None
+        earth = build_earth(model, build_ground(model, roster.frame, x, y, periods, notes), notes)
+        on_contact = placing.on_contact(earth, x, y)
+        stations = place_stations(roster, earth, x, y, on_contact, notes)
+        settled = not (model.surface and model.surface.file) or model.surface.positive is not None
+        compare_elevations(roster, earth, x, y, settled, notes)
+    soundings = {index: entry.sounding for index, entry in enumerate(roster.entries) if entry.sounding}
+    lines = plain(model.grid) or {}
+    return Problem(
+        model.dimension,
+        earth,
+        tuple(stations),
+        periods,
+        tolerance,
+        tuple(notes),
+        frame=None if roster.frame == Frame() else roster.frame,
+        observed=Observed.gather(soundings, roster.frame.strike),
+        own_mesh=own_mesh,
+        grid={axis: np.multiply(nodes, METRES[model.length_unit]) for axis, nodes in lines.items()},
+        description=as_text(model),
+    )
+
+
+def _periods(model: Model, roster: Roster) -> Floats:
+    if model.periods is not None:
+        return np.array(model.periods)
+    if model.frequencies is not None:
+        return 1 / np.array(model.frequencies)
+    if roster.survey is None or not any(len(sounding.periods) for sounding in roster.survey.soundings):
+        raise ModelError("there are no periods, here or in the sites' files. Add periods = [1, 10, 100] in seconds.")
+    periods = roster.survey.periods
+    low, high = limits.PERIOD_RANGE
+    if len(periods) > limits.PERIODS or periods.min() < low or periods.max() > high:
+        limit = f"{limits.PERIODS:,} periods between {low:g} and {high:g} s"
+        raise ModelError(f"the survey's periods are beyond the limit of {limit}. Give 'periods'.", "sites")
+    return periods

@@ -1,0 +1,180 @@
+"""The sites from the model and from its files, gathered in one list, and the frame that places them."""
+
+import glob
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mtfem.errors import InputError
+from mtfem.io.model_file import resolve
+from mtfem.io.text import read_bytes, read_text
+from mtfem.model import limits, values
+from mtfem.model.consistency import check_names
+from mtfem.model.crs import from_degrees
+from mtfem.model.description import METRES, Model, Origin, Site, Sites
+from mtfem.model.frame import Frame, centre
+from mtfem.model.keys import ModelError, shown, within
+from mtfem.model.survey import Sounding, Survey
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A site with its lengths in metres, and where the user wrote it: an index into `site`, or a file and line."""
+
+    site: Site
+    source: int | str
+    sounding: Sounding | None = None
+
+    def error(self, complaint: str, *keys: str | int) -> InputError:
+        if isinstance(self.source, int):
+            return ModelError(complaint, "site", self.source, *keys)
+        return InputError(f"{self.source}: {ModelError(complaint, *keys)}")
+
+
+@dataclass
+class Roster:
+    frame: Frame
+    entries: list[Entry] = field(default_factory=list)
+    survey: Survey | None = None
+
+
+def gather_sites(model: Model, notes: list[str]) -> Roster:
+    origin = model.origin or Origin()
+    roster = Roster(Frame(origin.latitude, origin.longitude, origin.strike or 0.0))
+    metres = METRES[model.length_unit]
+    for index, site in enumerate(model.site):
+        lengths = {name: getattr(site, name) for name in ("x", "y", "z", "elevation", "dipole")}
+        scaled: dict[str, Any] = {name: value * metres for name, value in lengths.items() if value and metres != 1}
+        roster.entries.append(Entry(replace(site, **scaled) if scaled else site, index))
+    if model.sites:
+        _add_files(model, model.sites, roster, notes)
+    try:
+        check_names([entry.site for entry in roster.entries])
+    except ModelError as error:
+        raise roster.entries[int(error.place[1])].error(error.complaint, *error.place[2:]) from None
+    _place_origin(roster, notes)
+    return roster
+
+
+def _add_files(model: Model, sites: Sites, roster: Roster, notes: list[str]) -> None:
+    from mtfem.io.surveys import is_survey, read_survey
+
+    with within("sites", "edi" if sites.edi is not None else "file"):
+        paths = list(dict.fromkeys(path for name in sites.edi or sites.file or () for path in _expand(model, name)))
+        if not paths:
+            raise ModelError("is empty. Name a file.")
+        values.count_within(len(paths), limits.SITES, "files")
+        surveys = [path for path in paths if sites.edi or is_survey(read_text(path))]
+        if surveys:
+            roster.survey = read_survey(surveys)
+            notes += roster.survey.notes
+            _add_survey(model, roster.survey, roster)
+    for path in (path for path in paths if path not in {*surveys}):
+        _add_table(model, sites, path, roster, notes)
+    with within("sites"):
+        values.count_within(len(roster.entries), limits.SITES, "sites")
+    for index, entry in enumerate(roster.entries[len(model.site) :], len(model.site)):
+        usual: dict[str, Any] = {
+            "electric": sites.electric if entry.site.z is None else None,
+            "dipole": sites.dipole and sites.dipole * METRES[model.length_unit],
+            "magnetic_from": sites.magnetic_from,
+        }
+        if added := {name: value for name, value in usual.items() if value and not getattr(entry.site, name)}:
+            roster.entries[index] = replace(entry, site=replace(entry.site, **added))
+    if sites.magnetic_from and all(entry.site.name != sites.magnetic_from for entry in roster.entries):
+        raise ModelError(f"no site is named {shown(sites.magnetic_from)}. Name one.", "sites", "magnetic_from")
+
+
+def _expand(model: Model, name: str) -> list[Path]:
+    """The file of that name, the survey files in that folder, or all that match a pattern in any letter case."""
+    path = resolve(model, name)
+    if path.is_dir():
+        found = [inside for inside in path.iterdir() if inside.suffix.lower() in (".edi", ".xml")]
+    elif glob.has_magic(name) and not path.exists():
+        root = Path(path.anchor) if Path(name).is_absolute() or name.startswith("~/") else resolve(model, ".")
+        found = list(root.glob(str(path.relative_to(root)), case_sensitive=False))
+    else:
+        try:
+            read_bytes(path, count=0)
+        except InputError as error:
+            raise ModelError(str(error)) from None
+        return [path]
+    # macOS leaves a hidden ._ twin beside each file on a foreign disk
+    if not (found := sorted(path for path in found if path.is_file() and not path.name.startswith("."))):
+        raise ModelError(f"no file matches {path}. Paths are relative to the model file.")
+    return found
+
+
+def _add_survey(model: Model, survey: Survey, roster: Roster) -> None:
+    if not roster.frame.is_placed and survey.origin:
+        roster.frame = Frame(*survey.origin, roster.frame.strike)
+    if survey.strike is not None and (model.origin is None or model.origin.strike is None):
+        roster.frame = replace(roster.frame, strike=survey.strike)
+    theirs = Frame(strike=roster.frame.strike if survey.strike is None else survey.strike)
+    for sounding in survey.soundings:
+        keys: dict[str, Any] = {"latitude": sounding.latitude, "longitude": sounding.longitude}
+        if sounding.x is not None and sounding.y is not None:
+            keys = {"x": sounding.x, "y": sounding.y}
+            if theirs.strike != roster.frame.strike:
+                keys["x"], keys["y"] = roster.frame.from_compass(*theirs.to_compass(sounding.x, sounding.y))
+        elif sounding.latitude is None:
+            cure = "Write its latitude and longitude into the file, or leave the file out."
+            raise InputError(f"{sounding.source}: the site has no position. {cure}")
+        keys |= {"name": sounding.name, "elevation": sounding.elevation, "magnetic_from": sounding.magnetic_from}
+        roster.entries.append(_entry(keys, sounding.source, sounding))
+
+
+def _add_table(model: Model, sites: Sites, path: Path, roster: Roster, notes: list[str]) -> None:
+    from mtfem.io.site_table import read_site_table
+
+    frame = roster.frame
+    origin = None if frame.latitude is None or frame.longitude is None else (frame.latitude, frame.longitude)
+    for line, keys in read_site_table(path, read_text(path, limits.SITE_TABLE_BYTES), model.dimension, origin, notes):
+        source = f"{path}, line {line}"
+        north, east = keys.pop("northing", None), keys.pop("easting", None)
+        if "latitude" in keys and "y" in keys:  # As in our own results
+            for name in ("x", "y") if origin or "x" not in keys else ("latitude", "longitude"):
+                keys.pop(name, None)
+        elif "latitude" not in keys and "y" not in keys and east is not None:
+            keys |= _from_map(sites.crs, frame, north, east, source)
+        if model.dimension == 3 and "y" in keys and "x" not in keys:
+            raise InputError(f"{source}: a site in a 3-D model needs x as well as y. Add it.")
+        if "z" in keys:
+            keys.pop("elevation", None)
+        roster.entries.append(_entry(keys, source))
+
+
+def _from_map(crs: str | None, frame: Frame, north: float | None, east: float, source: str) -> dict[str, Any]:
+    if north is None:
+        raise InputError(f"{source}: has an easting but no northing. Add it, or call the column y.")
+    if crs:
+        with within("sites", "crs"):
+            longitude, latitude = from_degrees(crs).transform(east, north, direction="INVERSE")
+        return {"latitude": latitude, "longitude": longitude}
+    if frame.is_placed and np.hypot(north, east) > 1e6:
+        raise InputError(f'{source}: these look like map coordinates. Name their system: [sites] crs = "EPSG:32610".')
+    return dict(zip("xy", frame.from_compass(north, east), strict=True))
+
+
+def _entry(keys: dict[str, Any], source: str, sounding: Sounding | None = None) -> Entry:
+    try:
+        site = Site._from(keys)
+    except ModelError as error:
+        raise InputError(f"{source}: {error}") from None
+    if max(abs(length or 0) for length in (site.x, site.y, site.z, site.dipole)) > limits.LENGTH:
+        raise InputError(f"{source}: a length is beyond the limit of {limits.LENGTH:g} m. Check its unit.")
+    return Entry(site, source, sounding)
+
+
+def _place_origin(roster: Roster, notes: list[str]) -> None:
+    places = [(entry.site.latitude, entry.site.longitude) for entry in roster.entries if entry.site.y is None]
+    if roster.frame.is_placed or not places:
+        return
+    if len(places) < len(roster.entries):
+        complaint = "some sites have x and y, and others latitude and longitude."
+        raise ModelError(f"{complaint} Add [origin] with the latitude and longitude of x = y = 0.", "origin")
+    latitude, longitude = centre(*np.transpose(places))
+    roster.frame = Frame(latitude, longitude, roster.frame.strike)
+    notes.append(f"The origin is the sites' centre: latitude {latitude:.5f}, longitude {longitude:.5f}.")

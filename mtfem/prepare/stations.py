@@ -1,0 +1,127 @@
+"""Putting the sites on the ground, or where their z says."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mtfem.arrays import Bools, Floats
+from mtfem.model import placing
+from mtfem.model.earth import Earth
+from mtfem.model.keys import ModelError, shown
+from mtfem.model.problem import TOUCHING, Station
+from mtfem.prepare.roster import Roster
+
+_FARTHEST = 5e6  # m from the origin, for a site placed by latitude and longitude
+_ELEVATION_SLACK = 30.0, 0.1  # m, and as a part of the elevation: what a relief grid may fairly be off by
+
+
+def plan_positions(roster: Roster, dimension: int, notes: list[str]) -> tuple[Floats, Floats]:
+    """x and y of each site in metres. In 2-D, sites are moved along x onto the profile."""
+    sites = [entry.site for entry in roster.entries]
+    x, y = np.array([[site.x or 0.0, site.y or 0.0] for site in sites]).T
+    if (geographic := np.array([site.y is None for site in sites])).any():
+        places = np.array([[site.latitude, site.longitude] for site in sites if site.y is None])
+        x[geographic], y[geographic] = roster.frame.to_model(*places.T)
+        for index in np.flatnonzero(geographic & (np.hypot(x, y) > _FARTHEST))[:1]:
+            complaint = f"{shown(sites[index].name)} is {np.hypot(x, y)[index] / 1e3:,.0f} km from the origin."
+            raise roster.entries[index].error(f"{complaint} Check the signs and order of latitude and longitude.")
+    if dimension == 3:
+        return x, y
+    if np.abs(x).max() >= 1:
+        farthest = np.abs(x).argmax()
+        moved = f"{sites[farthest].name} the most, by {abs(x[farthest]):,.0f} m"
+        across = " They spread more along strike than across it: check [origin] strike." * bool(np.ptp(x) > np.ptp(y))
+        notes.append(f"Sites are moved along strike onto the profile: {moved}.{across}")
+    return np.zeros_like(y), y
+
+
+def place_stations(
+    roster: Roster, earth: Earth, x: Floats, y: Floats, on_contact: Bools, notes: list[str]
+) -> list[Station]:
+    sites = [entry.site for entry in roster.entries]
+    names = [site.name for site in sites]
+    on_ground = np.array([site.z is None for site in sites])
+    ground = earth.ground.depth(x, y)
+    z = np.where(on_ground, ground, [site.z or 0.0 for site in sites]) + 0.0  # Adding 0 turns -0.0 into 0.0
+    _check_depths(roster, earth, x, y, z)
+
+    pointlike = on_ground & np.array([site.dipole is None for site in sites])
+    on_bend = placing.on_bend(earth.ground, x, y) & ~on_contact
+    for marked, where in ((on_contact, "a contact or the coast"), (on_bend, "a bend in the ground")):
+        if (marked & pointlike).any():
+            measured = f"E is the mean along a {placing.DIPOLE:g} m dipole"
+            notes.append(
+                f"{_listed(names, marked & pointlike)}: on {where}, where E has no point value, so {measured}."
+            )
+    wired = pointlike & (on_contact | on_bend)
+
+    places: list[Sequence[float | None]] = [(site.latitude, site.longitude) for site in sites]
+    if roster.frame.is_placed:
+        stated = np.array([site.x or 0.0 for site in sites])  # In 2-D, from before the move onto the profile
+        found = np.transpose(roster.frame.to_geographic(stated, y)).tolist()
+        places = [own if own[0] is not None else other for own, other in zip(places, found, strict=True)]
+    return [
+        Station(
+            site.name,
+            *(float(axis[index]) for axis in (x, y, z)),
+            on_ground=site.z is None,
+            electric=(site.electric or "slope") if site.z is None else "horizontal",
+            dipole=placing.DIPOLE if wired[index] else site.dipole,
+            magnetic_from=site.magnetic_from if site.magnetic_from != site.name else None,
+            latitude=latitude,
+            longitude=longitude if longitude is None or abs(longitude) <= 180 else (longitude + 180) % 360 - 180,
+        )
+        for index, (site, (latitude, longitude)) in enumerate(zip(sites, places, strict=True))
+    ]
+
+
+def _check_depths(roster: Roster, earth: Earth, x: Floats, y: Floats, z: Floats) -> None:
+    floor = earth.bottoms[-1] if earth.resistivity[earth.first_body - 1, 0] == 0 else np.inf
+    for index in np.flatnonzero(z >= floor - TOUCHING)[:1]:
+        entry = roster.entries[index]
+        complaint = f"{shown(entry.site.name)} is in or on the perfect conductor, where E is zero."
+        raise entry.error(f"{complaint} Move it above z = {floor:g} m.", "z")
+    for index in np.flatnonzero(placing.in_air(earth, x, y, z))[:1]:
+        entry, ground = roster.entries[index], float(earth.ground.depth(x[index], y[index])) + 0.0
+        complaint = f"{shown(entry.site.name)} is in the air: it has z = {z[index]:g} m, and the ground {ground:g} m."
+        raise entry.error(f"{complaint} z counts down; leave it out to put the site on the ground.", "z")
+    # A wire is level at a site with its own z, so on a hill it can leave the ground
+    for index, entry in enumerate(roster.entries):
+        if entry.site.z is not None and entry.site.dipole:
+            along = np.linspace(-0.5, 0.5, 33) * entry.site.dipole
+            xs, ys = x[index] + np.append(along, 0 * along), y[index] + np.append(0 * along, along)
+            if placing.in_air(earth, xs, ys, np.full_like(xs, z[index])).any():
+                complaint = f"the level wires of {shown(entry.site.name)} run into the air."
+                raise entry.error(f"{complaint} Shorten them, or leave z out to lay them on the ground.", "dipole")
+
+
+def compare_elevations(roster: Roster, earth: Earth, x: Floats, y: Floats, settled: bool, notes: list[str]) -> None:
+    """Note sites whose stated elevation is not the ground's. `settled` says that the relief's sign is known."""
+    names = [entry.site.name for entry in roster.entries]
+    # Survey files say 0 for an elevation that nobody wrote down
+    stated = np.array(
+        [entry.site.elevation if entry.site.elevation or not entry.sounding else None for entry in roster.entries],
+        dtype=float,
+    )
+    ground = 0.0 - earth.ground.depth(x, y)
+    slack = _ELEVATION_SLACK[0] + _ELEVATION_SLACK[1] * np.abs(stated)
+    differing = np.abs(stated - ground) > slack
+    mirrored = differing & (np.abs(stated + ground) <= slack)
+    if not settled and (mirrored & (stated < 0)).any() and mirrored.sum() > 0.7 * np.isfinite(stated).sum():
+        complaint = "the sites' elevations match this relief only if it is upside down."
+        raise ModelError(f'{complaint} If it holds depths, add positive = "down"; if not, "up".', "surface", "file")
+    wet = earth.is_wet(x, y)
+    crossed = (wet & (stated > 0)) | (earth.has_sea & (ground >= 0) & (stated < 0))
+    details = [
+        f"{name} ({given:g} m, ground {found:.0f} m)" for name, given, found in zip(names, stated, ground, strict=True)
+    ]
+    if crossed.any():
+        cure = "Check their positions, or use finer relief."
+        notes.append(f"On the other side of the coast than their elevation says: {_listed(details, crossed)}. {cure}")
+    if (differing & ~crossed).any():
+        notes.append(f"Put on the ground, though their elevation differs: {_listed(details, differing & ~crossed)}.")
+
+
+def _listed(names: Sequence[str], marked: Bools, most: int = 20) -> str:
+    chosen = [names[index] for index in np.flatnonzero(marked)]
+    return ", ".join(chosen[:most]) + (f" and {len(chosen) - most} more" if len(chosen) > most else "")
