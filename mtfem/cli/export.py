@@ -3,13 +3,16 @@
 from pathlib import Path
 from typing import Any
 
-from mtfem.cli.messages import DONE, complain, counted, say
+from mtfem.cli.messages import DONE, complain, counted, say, say_notes
+from mtfem.io.surveys.export import export as write_survey
+from mtfem.solve.ranks import on_root
 from mtfem.stored import load_result
 
 
 def export(folder: Path, to: str, **floors_and_noise: Any) -> int:
     result = load_result(folder)
-    files = result.export(folder, to, **floors_and_noise)
+    files, notes = on_root(lambda: write_survey(result, folder, to, **floors_and_noise))
+    say_notes(notes)
     say(f"Wrote {files[0]}" if len(files) == 1 else f"Wrote {counted(len(files), 'file')} into {folder / to}")
     for shortfall in result.shortfalls:
         complain(f"mind that the run missed its tolerance. {shortfall}")
