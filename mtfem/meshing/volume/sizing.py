@@ -1,0 +1,52 @@
+"""How large the cells of a 3-D mesh may be."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mtfem.arrays import Floats
+
+_BLOCK = 2_000_000  # distances held at a time
+
+
+@dataclass(frozen=True, eq=False)
+class Sizing:
+    """Plain arrays that, with the problem, decide a mesh. Metres; x north, y east, z down."""
+
+    box: Floats  # the domain, over (axis, [from, to])
+    periods: Floats  # s: the flat cells in the sea and under the ground follow their skin depths
+    sources: Floats  # rows of [x, y, depth under the ground, width of the cells there]
+    growth: float  # width gained per metre of distance from a source
+    layering: float  # the height of the first flat cell, in skin depths
+    fidelity: float  # the misfit of the relief that is allowed beside a site; see `relief_score`
+    along_x: bool = False  # the model does not change along x, so distances along x do not count
+
+    def finer(self, plan_points: Floats, widths: ArrayLike) -> "Sizing":
+        """The same with cells no wider than `widths` on the ground at the [x, y] points."""
+        count = len(plan_points)
+        added = np.column_stack([plan_points, np.zeros(count), np.broadcast_to(widths, count)])
+        return replace(self, sources=np.vstack([self.sources, added])).pruned()
+
+    def pruned(self) -> "Sizing":
+        """The same without the sources that others make needless."""
+        sources = np.unique(self.sources, axis=0)
+        return replace(self, sources=sources[self.width(sources[:, :2], sources[:, 2]) >= sources[:, 3]])
+
+    def width(self, plan_points: Floats, depths: ArrayLike = 0.0) -> Floats:
+        """Of the cells at `depths` under the ground (negative above it) at [x, y] points.
+
+        Columns of cells hang from the ground, so a deep source counts in full all the way down to it.
+        """
+        x, y, depth, width = self.sources.T
+        below = np.broadcast_to(depths, len(plan_points))[:, None]
+        widths = np.empty(len(plan_points))
+        count = max(1, _BLOCK // len(width))
+        for start in range(0, len(widths), count):
+            part = slice(start, start + count)
+            beyond = np.maximum(below[part] - np.maximum(depth, 0), np.minimum(depth, 0) - below[part]).clip(0)
+            squares = beyond**2 + (plan_points[part, 1:] - y) ** 2
+            if not self.along_x:
+                squares += (plan_points[part, :1] - x) ** 2
+            widths[part] = (width + self.growth * np.sqrt(squares)).min(axis=1)
+        return widths
