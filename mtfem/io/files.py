@@ -6,7 +6,7 @@ import os
 import shutil
 import socket
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -16,6 +16,8 @@ LOCK = ".lock"
 STAGE = ".incomplete-"
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _held: set[Path] = set()
+
+Content = bytes | Callable[[Path], None]  # or what writes it to a path
 
 
 @contextmanager
@@ -41,20 +43,25 @@ def claimed(folder: Path) -> Iterator[None]:
         os.close(lock)
 
 
-def write_together(folder: Path, files: Mapping[str, bytes], remove: Iterable[str] = ()) -> list[Path]:
-    """Put all of `files` into `folder`, and delete those named in `remove`; or fail and change nothing."""
+def write_together(folder: Path, files: Mapping[str, Content], remove: Iterable[str] = ()) -> list[Path]:
+    """Put all of `files` into `folder`, and delete those named in `remove`; or fail and change nothing.
+
+    A name may lead into a subfolder.
+    """
     with _explained(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=STAGE, dir=folder, ignore_cleanup_errors=True) as name:
             new, old = Path(name, "new"), Path(name, "old")
-            new.mkdir()
-            old.mkdir()
             for file, content in files.items():
                 if (folder / file).is_dir():
                     raise IsADirectoryError(errno.EISDIR, f"{file} there is a folder")
-                with (new / file).open("wb") as stream:
-                    stream.write(content)
-                    stream.flush()
+                for parent in (new, old, folder):
+                    (parent / file).parent.mkdir(parents=True, exist_ok=True)
+                if callable(content):
+                    content(new / file)
+                else:
+                    (new / file).write_bytes(content)
+                with (new / file).open("r+b") as stream:
                     os.fsync(stream.fileno())  # Network file systems own up to a full disk only now
             _swap(folder, new, old, list(files))
         for file in remove:

@@ -1,35 +1,75 @@
 """A result as a folder: responses.csv for people, and responses.nc, which holds everything."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from mtfem.io.files import claimed, write_together
+from mtfem.errors import InputError
+from mtfem.io import result_format
+from mtfem.io.files import Content, claimed, write_together
 from mtfem.io.spreadsheet import csv_bytes
+from mtfem.io.surveys.export import earlier_files, survey_files
+from mtfem.model.survey import Observed
 from mtfem.responses import table
 from mtfem.responses.result import Result
 
-TABLE = "responses.csv"
+TABLE, DATASET = "responses.csv", "responses.nc"
+EFFECT, PLAIN, CORRECTED, CORRECTED_EDI = "sea_effect.csv", "without_sea.nc", "corrected.csv", "corrected_edi"
 
 
-def save(result: Result, folder: Path) -> list[Path]:
+def save(result: Result, folder: Path, more: dict[str, Content] | None = None) -> list[Path]:
+    """Also clears away the sea effect of an earlier run, which would no longer belong to the responses."""
+    responses = table.response_columns(result.transfer, result.problem.periods, result.error)
+    files: dict[str, Content] = {TABLE: _grid_table(result, responses), DATASET: partial(result_format.write, result)}
+    files |= more or {}
     with claimed(folder):
-        return write_together(folder, {TABLE: _table(result)})
+        stale = []
+        if more or (folder / PLAIN).exists():
+            kept = [Path(name).name for name in files if Path(name).parent.name == CORRECTED_EDI]
+            stale = [f"{CORRECTED_EDI}/{name}" for name in earlier_files(folder / CORRECTED_EDI, kept)]
+        if (folder / PLAIN).exists():
+            stale += [name for name in (EFFECT, CORRECTED, PLAIN) if name not in files]
+        return write_together(folder, files, remove=stale)
 
 
-def _table(result: Result) -> bytes:
+def save_sea_effect(
+    coastal: Result, plain: Result, columns: dict[str, table.Column], corrected: Observed | None, folder: Path
+) -> list[Path]:
+    files: dict[str, Content] = {EFFECT: _grid_table(coastal, columns), PLAIN: partial(result_format.write, plain)}
+    if corrected is not None and len(corrected.site):
+        values = table.real_columns(corrected.transfer, corrected.period, ("row",))
+        numbers = {name: column.values for name, column in values.items()}
+        numbers |= {f"{name}_error": corrected.error[:, i, j] for name, (i, j) in table.COMPONENTS.items()}
+        files[CORRECTED] = _table(coastal, corrected.site, corrected.period, numbers)
+        data = {
+            int(site): (corrected.period[rows], corrected.transfer[rows], corrected.error[rows])
+            for site in np.unique(corrected.site)
+            for rows in [corrected.site == site]
+        }
+        files |= {f"{CORRECTED_EDI}/{name}": text for name, text in survey_files(plain, data, "edi").items()}
+    written = save(coastal, folder, files)
+    return list(dict.fromkeys(folder / path.relative_to(folder).parts[0] for path in written))
+
+
+def load(place: Path) -> Result:
+    """From a result's folder, or from its netCDF file."""
+    path = place / DATASET if place.is_dir() else place
+    if not path.is_file():
+        raise InputError(f"There is no result at {path}. Name the folder that `mtfem run MODEL -o FOLDER` wrote.")
+    return result_format.read(path.with_name(DATASET) if path.name == TABLE else path)
+
+
+def _grid_table(result: Result, columns: dict[str, table.Column]) -> bytes:
+    sites, periods = np.indices(result.error.shape).reshape(2, -1)
+    numbers = {name: column.values.ravel() for name, column in columns.items()}
+    return _table(result, sites, result.problem.periods[periods], numbers)
+
+
+def _table(result: Result, sites: np.ndarray, periods: np.ndarray, numbers: dict[str, np.ndarray]) -> bytes:
+    """Rows of `numbers`, each with its site's name and place, and its period."""
     problem = result.problem
-    responses = table.response_columns(result.transfer, problem.periods, result.error)
-    return site_period_table(result, responses)
-
-
-def site_period_table(result: Result, responses: dict[str, table.Column]) -> bytes:
-    """A row for each site and period, with the site's place around the columns given."""
-    problem = result.problem
-    count = len(problem.periods)
-    places = {name: np.repeat(column.values, count) for name, column in table.site_columns(problem).items()}
-    columns = {name: places.pop(name) for name in ("x_m", "y_m", "z_m")}
-    columns["period_s"] = np.tile(problem.periods, len(problem.stations))
-    columns |= {name: column.values.ravel() for name, column in responses.items()} | places
-    columns["x_azimuth_deg"] = np.full(result.error.size, table.x_azimuth(problem))
-    return csv_bytes([site.name for site in problem.stations for _ in range(count)], columns)
+    places = {name: column.values[sites] for name, column in table.site_columns(problem).items()}
+    columns = {name: places.pop(name) for name in ("x_m", "y_m", "z_m")} | {"period_s": periods} | numbers | places
+    columns["x_azimuth_deg"] = np.full(len(sites), table.x_azimuth(problem))
+    return csv_bytes([problem.stations[site].name for site in sites], columns)

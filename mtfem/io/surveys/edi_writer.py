@@ -24,6 +24,8 @@ def write(survey: Survey, made: datetime) -> dict[str, str]:
 
 def sexagesimal(angle: float) -> str:
     """deg:min:sec to 3 mm, rounded as a whole so that the seconds never reach 60."""
+    if -1 < angle < 0:
+        return f"{angle:.8f}"  # mt-metadata and MTpy would read -0:07:28 into the other hemisphere
     minutes, ticks = divmod(round(abs(angle) * 3600e4), 600_000)
     return f"{'-' if angle < 0 else ''}{minutes // 60}:{minutes % 60:02d}:{ticks / 1e4:07.4f}"
 

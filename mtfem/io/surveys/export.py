@@ -51,14 +51,25 @@ def export(
     """Write into `folder`/`to`, in place of an earlier export. For one rank only."""
     if to not in WRITERS:
         raise InputError(f"Cannot export to {to!r}. Choose one of {', '.join(WRITERS)}.")
-    if not np.isfinite(result.error).all():
-        raise MtfemError(f"Some rows have no response or no estimate, so nothing is exported. {result.shortfalls[0]}")
-    problem = result.problem
-    transfer, error = synthetic_data(result, error_floor, tipper_floor, noise, seed)
-    data = {site: (problem.periods, transfer[site], error[site]) for site in range(len(problem.stations))}
+    problem, usable = result.problem, np.isfinite(result.error)
+    if not usable.any():
+        raise MtfemError(
+            f"No row has a response with an estimate, so there is nothing to export. {result.shortfalls[0]}"
+        )
+    with np.errstate(invalid="ignore"):
+        transfer, error = synthetic_data(result, error_floor, tipper_floor, noise, seed)
+    data = {
+        site: (problem.periods[rows], transfer[site, rows], error[site, rows])
+        for site, rows in enumerate(usable)
+        if rows.any()
+    }
     files = survey_files(result, data, to)
-    written = write_together(folder / to, files, remove=earlier_files(folder / to, files))
-    return Exported(written, _losses(problem, to) + [f"Some sites are renamed: see {NAMES}."] * (NAMES in files))
+    notes = _losses(problem, to)
+    if not usable.all():
+        notes.append(f"{np.sum(~usable)} rows are left out, as their error is unknown.")
+    if NAMES in files:
+        notes.append(f"Some sites are renamed to suit the format: see {NAMES}.")
+    return Exported(write_together(folder / to, files, remove=earlier_files(folder / to, files)), notes)
 
 
 def synthetic_data(
@@ -89,8 +100,8 @@ def survey_files(result: Result, data: dict[int, tuple[Floats, Complexes, Floats
         )
         for site, columns in data.items()
     ]
-    origin = (frame.latitude, frame.longitude) if frame and frame.latitude is not None else None
-    survey = Survey(tuple(soundings), origin, frame.strike if frame else None)  # type: ignore[arg-type]
+    origin = (frame.latitude or 0.0, frame.longitude or 0.0) if frame and frame.is_placed else None
+    survey = Survey(tuple(soundings), origin, frame.strike if frame else None)
     made = datetime.fromisoformat(result.created)
     files = WRITERS[to](survey, made)
     if to == "modem" and problem.dimension == 2:
@@ -132,9 +143,6 @@ def earlier_files(folder: Path, new: Collection[str]) -> list[str]:
 
 
 def _sounding(problem: Problem, site: Station, periods: Floats, transfer: Complexes, error: Floats) -> Sounding:
-    latitude, longitude = site.latitude, site.longitude
-    if latitude is None and problem.frame and problem.frame.is_placed:
-        latitude, longitude = map(float, problem.frame.to_geographic(site.x, site.y))
     tilt, side = 0.0, 0
     if site.on_ground:
         side = -1 if problem.earth.is_wet(site.x, site.y) else 1
@@ -145,7 +153,7 @@ def _sounding(problem: Problem, site: Station, periods: Floats, transfer: Comple
     if site.on_ground and site.electric == "horizontal":
         side = 1  # It is read in the rock
     azimuth = np.full((len(periods), 2), x_azimuth(problem))
-    place = latitude, longitude, -site.z, site.x, site.y
+    place = site.latitude, site.longitude, -site.z, site.x, site.y
     return Sounding(site.name, "", periods, transfer, error, azimuth, *place, tilt=tilt, receiver_side=side)
 
 

@@ -1,0 +1,78 @@
+"""The earth and the meshes in responses.nc; a part of the format that result_format.py describes."""
+
+import numpy as np
+import shapely
+
+from mtfem.io.netcdf import Group
+from mtfem.meshing.mesh import Mesh
+from mtfem.model.earth import Earth
+from mtfem.model.ground import Ground, Profile
+from mtfem.model.shapes import Ball, Cylinder, Prism, Shape
+
+
+def earth_group(earth: Earth) -> Group:
+    group = Group({"dry_area": earth.dry and shapely.to_wkb(earth.dry, hex=True)})
+    group.add_text("material", "material", earth.names)
+    group.add("resistivity", "material xyz", earth.resistivity, "ohm m")
+    group.add("bottom", "interface", np.array(earth.bottoms, dtype=float), "m")
+    bodies = [_numbers(shape) for shape in earth.shapes]
+    group.add_text("body_kind", "body", (kind for kind, _ in bodies))
+    group.add("body_count", "body", np.array([len(numbers) for _, numbers in bodies], dtype=np.int64))
+    group.add("body_numbers", "number", np.array([value for _, numbers in bodies for value in numbers], float), "m")
+    group.groups["ground"] = _ground_group(earth.ground)
+    return group
+
+
+def read_earth(group: Group) -> Earth:
+    numbers = np.split(group["body_numbers"], np.cumsum(group["body_count"]))
+    dry = group.attributes.get("dry_area")
+    return Earth(
+        _read_ground(group.groups["ground"]),
+        group["resistivity"],
+        tuple(group["material"]),
+        tuple(group["bottom"].tolist()),
+        tuple(map(_shape, group["body_kind"], numbers)),
+        shapely.from_wkb(dry) if dry else None,
+    )
+
+
+def mesh_group(mesh: Mesh) -> Group:
+    group = Group()
+    group.add("points", "node axis", mesh.points, "m")
+    group.add("cells", "cell corner", mesh.cells)
+    group.add("material", "cell", mesh.material)
+    if mesh.bulge is not None:
+        group.add("bulge", "cell edge axis", mesh.bulge, "m")
+    return group
+
+
+def read_mesh(group: Group) -> Mesh:
+    return Mesh(group["points"], group["cells"], group["material"], group["bulge"] if "bulge" in group else None)
+
+
+def _numbers(shape: Shape) -> tuple[str, list[float]]:
+    if isinstance(shape, Prism):
+        return "prism", [*shape.x, *shape.corners.ravel()]
+    return "circle" if isinstance(shape, Cylinder) else "sphere", [shape.radius, *shape.centre]
+
+
+def _shape(kind: str, numbers: np.ndarray) -> Shape:
+    first, *rest = numbers.tolist()
+    if kind == "prism":
+        return Prism(numbers[2:].reshape(-1, 2), (first, rest[0]))
+    return {"circle": Cylinder, "sphere": Ball}[kind](tuple(rest), first)
+
+
+def _ground_group(ground: Ground) -> Group:
+    group = Group()
+    if isinstance(ground, Profile):
+        group.attributes["kind"] = "profile"
+        group.add("y", "point", ground.y, "m")
+        group.add("z", "point", ground.z, "m")
+    return group
+
+
+def _read_ground(group: Group) -> Ground:
+    if group.attributes["kind"] == "profile":
+        return Profile(group["y"], group["z"])
+    raise ValueError

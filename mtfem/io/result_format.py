@@ -1,0 +1,177 @@
+"""responses.nc, format 1, as docs/results.md describes it.
+
+Every later version of mtfem must read this. So each name here is spelt out, and none follows from a name in the
+code. Adding a variable keeps the format; any other change needs a new number, and a reader for each old one.
+"""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from mtfem.errors import InputError
+from mtfem.io import netcdf
+from mtfem.io.netcdf import Group
+from mtfem.io.result_earth import earth_group, mesh_group, read_earth, read_mesh
+from mtfem.model.frame import Frame
+from mtfem.model.problem import Problem, Station
+from mtfem.model.survey import Observed
+from mtfem.responses import table
+from mtfem.responses.outcome import Outcome, Shortfall
+from mtfem.responses.result import Result
+from mtfem.responses.transfer import SiteFields
+
+FORMAT = 1
+
+
+def write(result: Result, path: Path) -> None:
+    problem, outcome = result.problem, result.outcome
+    root = Group(_attributes(result))
+    root.add_text("site", "site", (station.name for station in problem.stations))
+    root.add("period", "period", problem.periods, "s")
+    root.add("period_s", "period", problem.periods, "s")
+    places = table.site_columns(problem)
+    root.variables |= places
+    for name, column in table.response_columns(result.transfer, problem.periods, result.error).items():
+        labels = {"coordinates": " ".join(["period_s", *places])}
+        root.variables[name] = column._replace(attributes=column.attributes | labels)
+    root.groups = {"sites": _sites(problem, outcome.fields), "earth": earth_group(problem.earth), "run": _run(result)}
+    if outcome.mesh is not None:
+        root.groups["mesh"] = mesh_group(outcome.mesh)
+    if problem.own_mesh is not None:
+        root.groups["own_mesh"] = mesh_group(problem.own_mesh)
+    if problem.observed is not None:
+        root.groups["observed"] = _observed(problem.observed)
+    netcdf.write(root, path)
+
+
+def read(path: Path) -> Result:
+    damaged = f"{path} is damaged, or is not a result of mtfem. Copy it again, or run the model again."
+    try:
+        root = netcdf.read(path)
+    except PermissionError:
+        raise InputError(f"{path} cannot be read: permission denied.") from None
+    except (OSError, RuntimeError, ValueError):
+        raise InputError(damaged) from None
+    version = str(root.attributes.get("format_version"))
+    if version.isdecimal() and int(version) > FORMAT:
+        raise InputError(
+            f"{path} is in result format {version}, from mtfem {root.attributes.get('mtfem_version', 'unknown')}. "
+            f"This mtfem reads up to format {FORMAT}: upgrade it."
+        )
+    if version != str(FORMAT):
+        raise InputError(damaged)
+    try:
+        about = root.attributes
+        return Result(_problem(root), _outcome(root), about["method"], json.loads(about["versions"]), about["created"])
+    except (LookupError, TypeError, ValueError, shapely.errors.ShapelyError):
+        raise InputError(damaged) from None
+
+
+def _attributes(result: Result) -> dict[str, Any]:
+    problem = result.problem
+    return {
+        "title": "Magnetotelluric responses modelled by mtfem",
+        "format_version": np.int32(FORMAT),
+        "mtfem_version": result.versions.get("mtfem"),
+        "versions": json.dumps(dict(result.versions)),
+        "created": result.created,
+        "conventions": table.CONVENTIONS,
+        "x_azimuth": table.x_azimuth(problem),
+        "origin_latitude": problem.frame and problem.frame.latitude,
+        "origin_longitude": problem.frame and problem.frame.longitude,
+        "dimension": np.int32(problem.dimension),
+        "method": result.method,
+        "tolerance": problem.tolerance,
+        "tolerance_reached": np.int32(result.tolerance_reached),
+        "notes": "\n".join(result.notes + result.shortfalls),
+        "model": problem.description,
+    }
+
+
+def _problem(root: Group) -> Problem:
+    about = root.attributes
+    frame = Frame(about.get("origin_latitude"), about.get("origin_longitude"), about["x_azimuth"])
+    observed, run = root.groups.get("observed"), root.groups["run"]
+    return Problem(
+        dimension=about["dimension"],
+        earth=read_earth(root.groups["earth"]),
+        stations=_read_stations(root),
+        periods=root["period"],
+        tolerance=about["tolerance"],
+        notes=tuple(run["input_note"]),
+        frame=None if frame == Frame() else frame,
+        observed=observed and Observed(*(observed[name] for name in ("row_site", "row_period", "transfer", "error"))),
+        description=about["model"],
+        own_mesh=read_mesh(root.groups["own_mesh"]) if "own_mesh" in root.groups else None,
+        grid={axis: run[f"grid_{axis}"] for axis in "xyz" if f"grid_{axis}" in run},
+    )
+
+
+def _outcome(root: Group) -> Outcome:
+    sites, run, mesh = root.groups["sites"], root.groups["run"], root.groups.get("mesh")
+    return Outcome(
+        SiteFields(sites["electric_field"], sites["magnetic_field"]),
+        root["error"],
+        run.attributes["unknowns"],
+        mesh and read_mesh(mesh),
+        shortfalls=tuple(map(Shortfall, run["shortfall_rows"].astype(bool), run["shortfall"])),
+        notes=tuple(run["solver_note"]),
+    )
+
+
+def _sites(problem: Problem, fields: SiteFields) -> Group:
+    group, stations = Group(), problem.stations
+    group.add("on_ground", "site", [station.on_ground for station in stations])
+    group.add_text("electric", "site", (station.electric for station in stations))
+    group.add("dipole", "site", [float(station.dipole or np.nan) for station in stations], "m")
+    group.add_text("magnetic_from", "site", (station.magnetic_from or "" for station in stations))
+    group.add("electric_field", "site period xy polarisation", fields.electric.astype(complex), "V/m")
+    group.add("magnetic_field", "site period xyz polarisation", fields.magnetic.astype(complex), "A/m")
+    return group
+
+
+def _read_stations(root: Group) -> tuple[Station, ...]:
+    sites = root.groups["sites"]
+
+    def optional(group: Group, name: str, index: int) -> float | None:
+        return float(group[name][index]) if name in group and np.isfinite(group[name][index]) else None
+
+    return tuple(
+        Station(
+            name=name,
+            x=float(root["x_m"][index]),
+            y=float(root["y_m"][index]),
+            z=float(root["z_m"][index]),
+            on_ground=bool(sites["on_ground"][index]),
+            electric=sites["electric"][index],
+            dipole=optional(sites, "dipole", index),
+            magnetic_from=sites["magnetic_from"][index] or None,
+            latitude=optional(root, "latitude", index),
+            longitude=optional(root, "longitude", index),
+        )
+        for index, name in enumerate(root["site"])
+    )
+
+
+def _run(result: Result) -> Group:
+    group, shortfalls = Group({"unknowns": result.unknowns}), result.outcome.shortfalls
+    group.add_text("input_note", "input_note", result.problem.notes)
+    group.add_text("solver_note", "solver_note", result.outcome.notes)
+    group.add_text("shortfall", "shortfall", (shortfall.reason for shortfall in shortfalls))
+    rows = np.array([shortfall.rows for shortfall in shortfalls], dtype=bool).reshape(-1, *result.error.shape)
+    group.add("shortfall_rows", "shortfall site period", rows)
+    for axis, lines in result.problem.grid.items():
+        group.add(f"grid_{axis}", f"line_{axis}", lines, "m")
+    return group
+
+
+def _observed(observed: Observed) -> Group:
+    group = Group()
+    group.add("row_site", "row", observed.site)
+    group.add("row_period", "row", observed.period, "s")
+    group.add("transfer", "row output input", observed.transfer)
+    group.add("error", "row output input", observed.error)
+    return group
