@@ -1,0 +1,207 @@
+"""Sounding curves: resistivity, phase and tipper against period, in a stack of panels for each site."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from mtfem.arrays import Complexes, Floats, Ints
+from mtfem.plot import _style as style
+from mtfem.plot._readings import PAIRS, component, pair_name, phase, tippers
+from mtfem.responses.misfit import misfit
+from mtfem.responses.result import Result
+from mtfem.responses.table import apparent_resistivity
+from mtfem.responses.transfer import error_scales
+
+MOST_SITES = 24
+_COLUMNS = 6
+_LABELS = ("ρa (Ωm)", "Phase (°)", "Tipper")
+_SHARES = np.array([0.44, 0.29, 0.27])  # of a stack's height
+_TIPPER_COLOURS = {"tzx": ("#8e44ad", "#c9a0dc"), "tzy": ("#007a5a", "#7fc6a4")}
+# Inches. Panels are placed by hand: a layout engine would draw all 72 of them twice.
+_LEFT, _RIGHT, _GAP, _HEADER, _FOOTER, _KEY = 0.7, 0.12, 0.1, 0.36, 0.3, 0.62
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """One curve. `low` and `high` bound its uncertainty."""
+
+    panel: int
+    name: str
+    colour: str
+    periods: Floats
+    values: Floats
+    low: Floats
+    high: Floats
+
+
+def traces(periods: Floats, transfer: Complexes, error: Floats, dimension: int) -> list[Trace]:
+    """From (period, 3, 2) transfer functions and their absolute errors."""
+    order = np.argsort(periods)
+    periods, transfer, error = periods[order], transfer[order], error[order]
+    found = []
+    for pair, colour in zip(PAIRS, (style.XY, style.YX), strict=True):
+        name, impedance = pair_name(pair, dimension), component(transfer, f"z{pair}")
+        impedance = np.where(impedance == 0, np.nan, impedance)
+        share = np.minimum(component(error, f"z{pair}") / np.abs(impedance), 0.99)
+        rho, angle, swing = (
+            apparent_resistivity(impedance, periods),
+            phase(transfer, pair),
+            np.degrees(np.arcsin(share)),
+        )
+        found.append(Trace(0, name, colour, periods, rho, rho * (1 - share) ** 2, rho * (1 + share) ** 2))
+        found.append(Trace(1, name, colour, periods, angle, angle - swing, angle + swing))
+    for name in tippers(dimension):
+        tipper, miss = component(transfer, name), component(error, name)
+        tipper = np.where(np.isnan(tipper), complex(np.nan, np.nan), tipper)
+        for word, part, colour in zip(("Re", "Im"), (tipper.real, tipper.imag), _TIPPER_COLOURS[name], strict=True):
+            found.append(Trace(2, f"{word} {name.capitalize()}", colour, periods, part, part - miss, part + miss))
+    return found
+
+
+def modelled(result: Result, site: int) -> list[Trace]:
+    error = np.minimum(result.error[site], 1)[:, None, None] * error_scales(result.transfer[site])
+    return traces(result.problem.periods, result.transfer[site], error, result.problem.dimension)
+
+
+def observed(result: Result, site: int) -> list[Trace]:
+    data = result.problem.observed
+    if data is None or not (rows := data.site == site).any():
+        return []
+    return traces(data.period[rows], data.transfer[rows], data.error[rows], result.problem.dimension)
+
+
+def curves_figure(result: Result, sites: Ints, beside: tuple[Result, Ints, str] | None = None) -> style.Figure:
+    """`beside` is a second result to draw dashed, its indices of the same sites, and its name in the key."""
+    rows = -(-len(sites) // _COLUMNS)
+    columns = -(-len(sites) // rows)
+    width = min(style.PAGE, 2.4 + 2.4 * columns)
+    wide = (width - _LEFT - _RIGHT + _GAP) / columns - _GAP
+    tall = float(np.clip(1.5 * wide, 2.2, 4.2))
+    figure = style.Figure((width, _KEY + rows * (_HEADER + tall + _FOOTER) + 0.2), style.DPI, layout="none")
+    size = np.tile(figure.get_size_inches(), 2)
+    own, seen = [modelled(result, site) for site in sites], [observed(result, site) for site in sites]
+    other = [modelled(beside[0], site) for site in beside[1]] if beside else [[] for _ in sites]
+    span = style.log_limits(np.concatenate([site[0].periods for site in own + seen + other if site]), margin=1.4)
+    fit = misfit(result).site_rms if any(seen) else np.full(len(result.error), np.nan)
+
+    for place, site in enumerate(sites):
+        row, column = divmod(place, columns)
+        alike = slice(row * columns, (row + 1) * columns)
+        top = size[1] - _KEY - _HEADER - row * (_HEADER + tall + _FOOTER)
+        stack = []
+        for panel, bottom in enumerate(top - tall * np.cumsum(_SHARES)):
+            box = np.array([_LEFT + column * (wide + _GAP), bottom, wide, tall * _SHARES[panel] - 0.07]) / size
+            axes = figure.add_axes(tuple(box), xscale="log", yscale="log" if panel == 0 else "linear")
+            limits = _limits(panel, own[alike] + other[alike], seen[alike])
+            _frame(axes, panel, span, limits, first=column == 0, ticks=max(3, int(wide * 2.6)))
+            stack.append(axes)
+        _draw_site(stack, own[place], other[place], seen[place])
+        _head(stack[0], result, site, fit[site])
+        if place + columns >= len(sites):
+            stack[-1].set_xlabel("Period (s)", fontsize=style.NORMAL)
+    _add_key(
+        figure,
+        own[0],
+        any(seen),
+        beside[2] if beside else "",
+        bool((result.error[sites] > result.problem.tolerance).any()),
+    )
+    return figure
+
+
+def _limits(panel: int, models: list[list[Trace]], data: list[list[Trace]]) -> tuple[float, float]:
+    """Holds all of the models, and the data but for their wildest few."""
+
+    def gather(sites: list[list[Trace]]) -> Floats:
+        values = np.concatenate([[], *(trace.values for site in sites for trace in site if trace.panel == panel)])
+        return values[np.isfinite(values)]
+
+    measured = gather(data)
+    values = np.concatenate([gather(models), np.percentile(measured, [1.5, 98.5]) if measured.size else []])
+    if panel == 0:
+        return style.log_limits(values, least_ratio=30, margin=1.6)
+    low, high = ((0, 90), (-0.1, 0.1))[panel - 1]
+    low, high = values.min(initial=low), values.max(initial=high)
+    return low - 0.08 * (high - low), high + 0.08 * (high - low)
+
+
+def _frame(
+    axes: Axes, panel: int, span: tuple[float, float], limits: tuple[float, float], first: bool, ticks: int
+) -> None:
+    axes.set_xlim(span)
+    axes.set_ylim(limits)
+    style.log_ticks(axes.xaxis, span, ticks)
+    if panel == 0:
+        style.log_ticks(axes.yaxis, limits, 5)
+    else:
+        axes.yaxis.set_major_locator(
+            ticker.MultipleLocator(45 if np.ptp(limits) < 200 else 90)
+            if panel == 1
+            else ticker.MaxNLocator(3, steps=[1, 2, 5, 10])
+        )
+    # Lines in place of the grid of an axis, so that the axes without labels need not be drawn at all
+    periods, levels = axes.xaxis.get_majorticklocs(), axes.yaxis.get_majorticklocs()
+    grid = [[(period, limits[0]), (period, limits[1]), (np.nan, np.nan)] for period in periods]
+    grid += [[(span[0], level), (span[1], level), (np.nan, np.nan)] for level in levels]
+    axes.add_line(Line2D(*np.reshape(grid, (-1, 2)).T, color=style.FAINT, linewidth=0.5, zorder=0))
+    axes.xaxis.set_visible(panel == 2)
+    axes.yaxis.set_visible(first)
+    if first or panel == 2:
+        axes.tick_params(labelsize=style.SMALL - 1, length=2, pad=2)
+        axes.set_ylabel(_LABELS[panel], fontsize=style.SMALL)
+        axes.yaxis.set_label_coords(-0.45 / (axes.bbox.width / axes.figure.dpi), 0.5)
+
+
+def _draw_site(stack: list[Axes], own: list[Trace], other: list[Trace], seen: list[Trace]) -> None:
+    for trace in seen:
+        bars = np.stack([np.tile(trace.periods, (3, 1)), [trace.low, trace.high, trace.low * np.nan]]).T
+        stack[trace.panel].plot(*bars.reshape(-1, 2).T, color=trace.colour, linewidth=0.5, alpha=0.6)
+        stack[trace.panel].plot(trace.periods, trace.values, "o", ms=2.8, mfc="white", mew=0.6, color=trace.colour)
+    for curves, dashes in ((other, "--"), (own, "-")):
+        for trace in curves:
+            # A phase that wraps around is not joined across the panel
+            wraps = np.flatnonzero((np.abs(np.diff(trace.values)) > 180) & (trace.panel == 1)) + 1
+            periods, values = (
+                np.insert(column.astype(float), wraps, np.nan) for column in (trace.periods, trace.values)
+            )
+            marker = ("." if dashes == "-" else "+") if len(trace.periods) < 6 else ""
+            stack[trace.panel].plot(periods, values, dashes + marker, color=trace.colour, linewidth=1.1)
+    for trace in own:
+        known = np.isfinite(trace.low + trace.high)
+        periods, low, high = trace.periods[known], trace.low[known], trace.high[known]
+        outline = np.r_[periods, periods[::-1]], np.r_[low, high[::-1]]
+        if known.any():
+            stack[trace.panel].fill(*outline, color=trace.colour, alpha=0.25, linewidth=0 if len(periods) > 1 else 3)
+
+
+def _head(axes: Axes, result: Result, site: int, rms: float) -> None:
+    error = result.error[site]
+    missed = result.problem.periods[error > result.problem.tolerance]
+    facts = f"error ≤ {style.percent(error.max())}" if np.isfinite(error).all() else "error unknown"
+    facts += f", RMS {style.number(rms, 2)}" if np.isfinite(rms) else ""
+    style.write_name(axes, result.problem.stations[site].name, (0, 1), (0, 12), xycoords="axes fraction", weight="bold")
+    style.write_text(
+        axes, facts, (0, 1), (0, 3), xycoords="axes fraction", color=style.ALARM if missed.size else style.INK
+    )
+    if missed.size:
+        axes.plot(
+            missed, np.full(len(missed), 0.94), "x", ms=4, color=style.ALARM, transform=axes.get_xaxis_transform()
+        )
+    axes.set_title("", y=1)  # spares Matplotlib a search for the title's place
+
+
+def _add_key(figure: style.Figure, curves: list[Trace], has_data: bool, second: str, missed: bool) -> None:
+    keys = [Line2D([], [], color=trace.colour, label=trace.name) for trace in curves if trace.panel != 1]
+    keys[1].set_label(f"{keys[1].get_label()}, phase + 180°")
+    keys.append(Line2D([], [], color=style.INK, alpha=0.25, linewidth=5, label="Estimated error"))
+    if has_data:
+        keys.append(Line2D([], [], ls="", marker="o", ms=4, mfc="white", color=style.INK, label="Observed"))
+    if second:
+        keys.append(Line2D([], [], ls="--", color=style.INK, label=second))
+    if missed:
+        keys.append(Line2D([], [], ls="", marker="x", color=style.ALARM, label="Over the tolerance"))
+    columns = int(figure.get_figwidth() / 1.45)
+    figure.legend(handles=keys, loc="upper center", ncols=columns, fontsize=style.SMALL, frameon=False)

@@ -1,0 +1,85 @@
+"""Sections of the fields and currents."""
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LogNorm
+
+from mtfem.arrays import Complexes, Floats, Ints
+from mtfem.meshing.mesh import Mesh
+from mtfem.model.earth import AIR
+from mtfem.plot import _style as style
+from mtfem.plot._geometry import Cut, cut_cells
+from mtfem.plot._section import draw_ground, frame_section, image_extent, section_heights, section_windows
+from mtfem.plot._window import Window, pixel_centres
+from mtfem.responses.result import Result
+
+QUANTITIES = {"E": "|E| (V/m)", "H": "|H| (A/m)", "J": "Current density |J| (A/m²)"}
+_PIXELS = (110, 400)  # rows, columns
+_DECADES = 4  # the most that the colours span
+
+
+def sample(result: Result, points: Floats, material: Ints, period: float | None) -> tuple[float, dict[str, Complexes]]:
+    """The period, and E, H and J over (point, component, polarisation); NaN in a perfect conductor."""
+    resistivity = result.problem.earth.resistivity[material]
+    solved = (resistivity > 0).all(axis=1)
+    fields = result.fields(points[solved], period)
+    found = {letter: np.full((len(points), 3, 2), complex(np.nan, np.nan)) for letter in QUANTITIES}
+    for letter in "EH":
+        found[letter][solved] = np.stack([fields[letter.lower() + axis] for axis in "xyz"], axis=1)
+    found["J"][solved] = found["E"][solved] / resistivity[solved, :, None]
+    return float(fields["period"]), found
+
+
+def fields_figure(result: Result, mesh: Mesh, period: float | None, quantity: str, cut: Cut) -> style.Figure:
+    windows = section_windows(result.problem, cut)
+    points = np.array([cut.points(*_grid(window)) for window in windows]).reshape(-1, 3)
+    seconds, found = sample(result, points, _material_in_cut(mesh, cut, points), period)
+    field = found[quantity].reshape(len(windows), *_PIXELS, 3, 2)
+    strength = np.linalg.norm(field, axis=3)
+    usable = strength[strength > 0]
+    low, high = style.log_limits(np.percentile(usable, [1, 99.9]), least_ratio=3)
+    scale = ScalarMappable(LogNorm(max(low, high / 10**_DECADES), high), "magma")
+
+    heights = section_heights(windows) * 2
+    figure = style.new_figure(sum(heights) + 0.5 * len(heights) + 0.6)
+    panels = figure.subplots(len(heights), height_ratios=heights)
+    for polarisation, stack in enumerate(panels.reshape(2, -1)):
+        for index, (axes, window) in enumerate(zip(stack, windows, strict=True)):
+            image = strength[index, :, :, polarisation]
+            axes.imshow(image, scale.cmap, scale.norm, extent=image_extent(window), interpolation="nearest")
+            _draw_flow(axes, window, field[index, :, :, :, polarisation])
+            draw_ground(axes, result.problem, window)
+            frame_section(axes, result.problem, window, named=False)
+        mode = f" ({('TM', 'TE')[polarisation]})" if result.problem.dimension == 2 else ""
+        title = f"{style.number(seconds)} s, source H of 1 A/m along {'xy'[polarisation]}{mode}"
+        stack[0].set_title(title, fontsize=style.NORMAL, loc="left")
+    for axes in panels[:-1]:
+        axes.set_xlabel("")
+    style.colour_bar(scale, panels, f"{QUANTITIES[quantity]}; lines follow the real part", aspect=45, extend="both")
+    return figure
+
+
+def _grid(window: Window) -> tuple[Floats, Floats]:
+    return pixel_centres(window.distance, _PIXELS[1]), pixel_centres(window.z, _PIXELS[0])[:, None]
+
+
+def _material_in_cut(mesh: Mesh, cut: Cut, points: Floats) -> Ints:
+    """By the mesh and not the model: where they differ, J would jump by the contrast between sea and rock."""
+    polygons, material = cut_cells(mesh, cut)
+    places = shapely.points(points[:, [cut.along, 2]])
+    point, cell = shapely.STRtree(shapely.polygons(polygons)).query(places, "intersects")
+    found = np.full(len(points), AIR)
+    found[point] = material[cell]
+    return found
+
+
+def _draw_flow(axes: Axes, window: Window, field: Complexes) -> None:
+    """Streamlines of a (row, column, component) field, where it runs more in the section than across it."""
+    along, down, across = (field[:, :, axis].real for axis in (window.cut.along, 2, 1 - window.cut.along))
+    hidden = ~(np.hypot(along, down) > np.abs(across))
+    if hidden.mean() < 0.9:
+        distance, z = (line.ravel() / window.unit.metres for line in _grid(window))
+        along, down = np.ma.array(along, mask=hidden), np.ma.array(down, mask=hidden)
+        axes.streamplot(distance, z, along, down, (0.7, 0.45), 0.5, "#ffffffb0", arrowsize=0.6)

@@ -1,0 +1,80 @@
+"""The parts of a mesh that get drawn: vertical cuts, the ground and the coastline. Metres; z down."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mtfem.arrays import Floats, Ints
+from mtfem.meshing.mesh import CELL_EDGES, Mesh
+from mtfem.model.earth import FIRST_LAYER, SEA
+
+_FACES = np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]])
+_STEPS_ON_A_CURVE = 4
+
+
+@dataclass(frozen=True)
+class Cut:
+    """The vertical plane that runs along x (`along` = 0) or y (1), with the other coordinate `at` metres."""
+
+    along: int
+    at: float
+
+    def points(self, distance: Floats, z: Floats) -> Floats:
+        """[x, y, z] for places in the plane; the arguments broadcast."""
+        plan = (distance, self.at) if self.along == 0 else (self.at, distance)
+        return np.stack(np.broadcast_arrays(*plan, z), axis=-1)
+
+
+def cut_cells(mesh: Mesh, cut: Cut) -> tuple[Floats, Ints]:
+    """The cells in a cut as (cell, corner, [distance, z]) polygons, and the material of each."""
+    if mesh.dimension == 2:
+        return _outlines(mesh), mesh.material
+    corners = mesh.points[mesh.cells]
+    height = corners[:, :, 1 - cut.along] - cut.at
+    below = (height <= 0).sum(axis=1)
+    crossed = (below > 0) & (below < 4)
+    order = np.argsort(height[crossed], axis=1)
+    height = np.take_along_axis(height[crossed], order, axis=1)
+    corners = np.take_along_axis(corners[crossed][:, :, [cut.along, 2]], order[:, :, None], axis=1)
+    # The crossed edges, in turn around the polygon, with one, two or three corners below; triangles repeat one
+    edges = np.array(
+        [[[0, 1], [0, 2], [0, 3], [0, 3]], [[0, 2], [0, 3], [1, 3], [1, 2]], [[0, 3], [1, 3], [2, 3], [2, 3]]]
+    )[below[crossed] - 1]
+    cell, start, end = np.arange(len(edges))[:, None], edges[:, :, 0], edges[:, :, 1]
+    share = (height[cell, start] / (height[cell, start] - height[cell, end]))[:, :, None]
+    return (1 - share) * corners[cell, start] + share * corners[cell, end], mesh.material[crossed]
+
+
+def _outlines(mesh: Mesh) -> Floats:
+    corners = mesh.points[mesh.cells]
+    if mesh.bulge is None or not mesh.bulge.any():
+        return corners
+    share = (np.arange(_STEPS_ON_A_CURVE) / _STEPS_ON_A_CURVE)[:, None]
+    starts, ends = corners[:, :, None], np.roll(corners, -1, axis=1)[:, :, None]
+    in_turn = [CELL_EDGES[2].tolist().index(edge) for edge in ([0, 1], [1, 2], [0, 2])]
+    curves = starts + share * (ends - starts) + 4 * share * (1 - share) * mesh.bulge[:, in_turn, None]
+    return curves.reshape(len(corners), -1, 2)
+
+
+def ground_faces(mesh: Mesh) -> tuple[Ints, Ints, Ints]:
+    """The triangles of a 3-D mesh between rock and air or sea, as node numbers; the materials over and under each."""
+    first, second = _shared(mesh.cells[:, _FACES].reshape(-1, 3))
+    sides = np.sort(mesh.material[np.array([first, second]) // 4], axis=0)
+    ground = (sides[0] < FIRST_LAYER) & (sides[1] >= FIRST_LAYER)
+    faces = first[ground]
+    return mesh.cells[faces[:, None] // 4, _FACES[faces % 4]], sides[0, ground], sides[1, ground]
+
+
+def coast_edges(faces: Ints, cover: Ints) -> Ints:
+    """The edges, as node numbers, between the ground's wet and dry triangles."""
+    edges = faces[:, CELL_EDGES[2]].reshape(-1, 2)
+    first, second = _shared(edges)
+    return edges[first[(cover[first // 3] == SEA) != (cover[second // 3] == SEA)]]
+
+
+def _shared(nodes: Ints) -> tuple[Ints, Ints]:
+    """The pairs of rows that hold the same nodes."""
+    keys = np.sort(nodes, axis=1)
+    order = np.lexsort(keys.T)
+    same = (keys[order[1:]] == keys[order[:-1]]).all(axis=1)
+    return order[:-1][same], order[1:][same]

@@ -1,0 +1,40 @@
+"""Whole figures of a model: its section, its map, or both."""
+
+from mtfem.meshing.mesh import Mesh
+from mtfem.model.problem import Problem
+from mtfem.plot import _style as style
+from mtfem.plot._geometry import Cut
+from mtfem.plot._relief import Map, draw_relief
+from mtfem.plot._section import draw_model, section_heights, section_windows
+from mtfem.plot._window import Window, central_cut
+
+
+def section_figure(problem: Problem, mesh: Mesh | None, cut: Cut) -> style.Figure:
+    windows = section_windows(problem, cut)
+    figure = style.new_figure(_inches(windows))
+    draw_model(figure, problem, mesh, windows)
+    return figure
+
+
+def relief_figure(problem: Problem, mesh: Mesh | None) -> style.Figure:
+    chart = Map(problem)
+    figure = style.new_figure(chart.inches)
+    draw_relief(figure, chart, mesh)
+    return figure
+
+
+def check_figure(problem: Problem, mesh: Mesh | None) -> style.Figure:
+    """The section, under the map if the model is 3-D."""
+    if problem.dimension == 2:
+        return section_figure(problem, mesh, central_cut(problem))
+    chart, windows = Map(problem), section_windows(problem, central_cut(problem))
+    heights = [chart.inches, _inches(windows)]
+    figure = style.new_figure(sum(heights))
+    above, below = figure.subfigures(2, height_ratios=heights)
+    draw_relief(above, chart, mesh)
+    draw_model(below, problem, mesh, windows)
+    return figure
+
+
+def _inches(windows: list[Window]) -> float:
+    return sum(section_heights(windows)) + 0.3 * len(windows) + 0.7

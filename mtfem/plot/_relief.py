@@ -1,0 +1,153 @@
+"""Maps of the relief, the coastline and the sites, in the model's axes: x is up the page and y to the right."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import LightSource, ListedColormap, TwoSlopeNorm
+from matplotlib.figure import FigureBase
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from mtfem.arrays import Bools, Floats
+from mtfem.meshing.mesh import Mesh
+from mtfem.model.problem import Problem
+from mtfem.plot import _style as style
+from mtfem.plot._geometry import coast_edges, ground_faces
+from mtfem.plot._section import Palette
+from mtfem.plot._window import Range, overlapping, pixel_centres, plan_window
+
+_PIXELS = 500
+_MESHED_COAST = "#c51b7d"
+_WATER = colormaps["Blues_r"](np.linspace(0.1, 0.8, 128))
+_LAND = colormaps["YlOrBr"](np.linspace(0.08, 0.75, 128)) * [0.93, 0.97, 0.9, 1]
+
+
+class ReliefColours:
+    """The relief over a rectangle in plan, sampled from the top left, and its colours: blue only where wet."""
+
+    def __init__(self, problem: Problem, x: Range, y: Range) -> None:
+        self.x, self.y = np.meshgrid(pixel_centres(x, _PIXELS)[::-1], pixel_centres(y, _PIXELS), indexing="ij")
+        self.z = problem.earth.ground.depth(self.x, self.y)
+        self.wet = problem.earth.is_wet(self.x, self.y)
+        self.flat = not np.ptp(self.z) and not self.wet.any()
+        self.coastal = self.wet.any() and not self.wet.all()
+        low, high = -self.z.max() - 1e-3, -self.z.min() + 1e-3
+        if self.coastal:
+            norm = TwoSlopeNorm(0, low, max(high, 1))
+            self.scale = ScalarMappable(norm, ListedColormap(np.concatenate([_WATER, _LAND])))
+        else:
+            self.scale = ScalarMappable(cmap=ListedColormap(_WATER if self.wet.any() else _LAND))
+            self.scale.set_clim(low, high)
+
+    def of(self, z: Floats, wet: Bools) -> Floats:
+        elevation = np.where(wet, np.minimum(-z, -1e-3), np.maximum(-z, 0)) if self.coastal else -z
+        return np.asarray(self.scale.to_rgba(elevation))
+
+    def shaded(self) -> Floats:
+        """Lit from the top left."""
+        light = LightSource().hillshade(-self.z, vert_exag=40 / max(np.ptp(self.z), 1e-3))
+        colours = self.of(self.z, self.wet)[..., :3]
+        return np.clip(colours * (1 + 0.35 * (light - np.median(light)))[..., None], 0, 1)
+
+    def explain(self, beside: Axes) -> None:
+        bar = style.colour_bar(self.scale, beside, "Elevation (m)", aspect=30)
+        if self.coastal:
+            ends = zip((-1, 1), np.abs(self.scale.get_clim()), strict=True)
+            bar.set_ticks([0, *(sign * tick for sign, end in ends for tick in style.round_steps(end))])
+
+
+class Map:
+    """The frame of a map around the sites."""
+
+    def __init__(self, problem: Problem, margin: float = 0) -> None:
+        """`margin` widens it on each side, as a share of its size."""
+        self.problem = problem
+        x, y = plan_window(problem)
+        if problem.dimension == 2:  # nothing changes along x, so a strip that holds the sites will do
+            x = (problem.positions[:, 0].min() - np.ptp(y) / 12, problem.positions[:, 0].max() + np.ptp(y) / 12)
+        extra = margin * max(np.ptp(x), np.ptp(y))
+        self.x, self.y = (x[0] - extra, x[1] + extra), (y[0] - extra, y[1] + extra)
+        self.unit = style.LengthUnit.suiting(max(np.ptp(self.x), np.ptp(self.y)))
+        self.relief = ReliefColours(problem, self.x, self.y)
+        self.sites = problem.positions[:, [1, 0]] / self.unit.metres  # across and up the page
+
+    @property
+    def inches(self) -> float:
+        """The height that suits the page."""
+        return float(np.clip(0.8 * style.PAGE * np.ptp(self.x) / np.ptp(self.y) + 0.7, 3, 7))
+
+    def draw(self, axes: Axes, colours: Floats, title: str = "") -> None:
+        """`colours` is an image on the relief's pixels; the coastline goes over it."""
+        left, right, bottom, top = np.divide([*self.y, *self.x], self.unit.metres)
+        axes.imshow(colours, extent=(left, right, bottom, top))
+        axes.set_autoscale_on(False)
+        if self.relief.coastal:
+            z = np.where(self.relief.wet, self.relief.z, -np.abs(self.relief.z) - 1e-6)
+            axes.contour(*self._page, z, [0], colors=style.INK, linewidths=0.6)
+        style.describe(axes, title, self.unit.label("y"), self.unit.label("x"))
+        if (frame := self.problem.frame) is not None and frame.strike:
+            north = np.radians(-frame.strike)
+            style.point_along(axes, "N", (0.93, 0.86), np.array([np.sin(north), np.cos(north)]))
+
+    def draw_graticule(self, axes: Axes) -> None:
+        frame = self.problem.frame
+        if frame is None or frame.longitude is None:
+            return
+        x, y = np.meshgrid(np.linspace(*self.x, 40), np.linspace(*self.y, 40))
+        latitude, longitude = frame.to_geographic(x, y)
+        longitude = frame.longitude + _wrapped(longitude - frame.longitude)  # unbroken across the date line
+        for degrees, letters in ((latitude, "NS"), (longitude, "EW")):
+            if np.ptp(degrees) < 180:  # not around a pole
+                levels = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(degrees.min(), degrees.max())
+                page = y / self.unit.metres, x / self.unit.metres
+                lines = axes.contour(*page, degrees, levels, colors="#444444", linewidths=0.5, linestyles=":")
+                names = {
+                    level: f"{style.number(abs(_wrapped(level)), 8)}°{letters[int(_wrapped(level) < 0)]}"
+                    for level in levels
+                }
+                axes.clabel(lines, fmt=names, fontsize=style.SMALL - 1)
+
+    def draw_quietly(self, axes: Axes, title: str) -> None:
+        """As a background for symbols."""
+        self.draw(axes, 1 - 0.3 * (1 - self.relief.of(self.relief.z, self.relief.wet)), title)
+
+    @property
+    def _page(self) -> tuple[Floats, Floats]:
+        return self.relief.y / self.unit.metres, self.relief.x / self.unit.metres
+
+
+def draw_relief(page: FigureBase, chart: Map, mesh: Mesh | None) -> None:
+    """On level, dry ground the map shows the rock at the surface instead."""
+    problem, relief, axes = chart.problem, chart.relief, page.subplots()
+    if relief.flat:
+        palette = Palette(problem.earth)
+        chart.draw(axes, palette.colours[problem.earth.rock_at(relief.x, relief.y, relief.z + 1e-3)])
+        palette.explain([axes])
+    else:
+        chart.draw(axes, relief.shaded())
+        relief.explain(axes)
+    if mesh is not None and mesh.dimension == 3:
+        _draw_ground_mesh(axes, chart, mesh)
+    chart.draw_graticule(axes)
+    style.mark_sites(axes, chart.sites, [station.name for station in problem.stations])
+
+
+def _wrapped[T: (float, Floats)](degrees: T) -> T:
+    return (degrees + 180) % 360 - 180
+
+
+def _draw_ground_mesh(axes: Axes, chart: Map, mesh: Mesh) -> None:
+    faces, over, _ = ground_faces(mesh)
+    seen = faces[overlapping(mesh.points[faces][:, :, :2], chart.x, chart.y)]
+    plan = mesh.points[:, [1, 0]] / chart.unit.metres
+    axes.add_collection(PolyCollection(list(plan[seen]), facecolors="none", edgecolors="#00000030", linewidths=0.3))
+    if chart.relief.coastal:
+        coast = LineCollection(list(plan[coast_edges(faces, over)]), colors=_MESHED_COAST, linewidths=0.9)
+        axes.add_collection(coast)
+        keys = [
+            Line2D([], [], color=style.INK, linewidth=0.6, label="Coast of the relief"),
+            Line2D([], [], color=_MESHED_COAST, label="Coast of the mesh"),
+        ]
+        axes.legend(handles=keys, loc="lower left", fontsize=style.SMALL, framealpha=0.9)

@@ -1,0 +1,98 @@
+"""report.html: one page with no script and no outside file, so that it can be mailed or archived."""
+
+from base64 import b64encode
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+
+import jinja2
+import numpy as np
+
+from mtfem.model.earth import SEA
+from mtfem.plot._style import number, percent
+from mtfem.responses.misfit import misfit
+from mtfem.responses.result import Result
+from mtfem.responses.table import CONVENTIONS, x_azimuth
+
+_METHODS = {"fe": "Finite elements", "fd": "Finite differences"}
+
+
+@dataclass(frozen=True)
+class Picture:
+    part: str
+    caption: str
+    png: bytes
+
+    @property
+    def address(self) -> str:
+        return f"data:image/png;base64,{b64encode(self.png).decode()}"
+
+
+def report_page(result: Result, pictures: list[Picture], shortfalls: Sequence[str], notes: Sequence[str]) -> str:
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.filters.update(number=number, percent=percent)
+    template = environment.from_string(files("mtfem.plot").joinpath("_report.html").read_text(encoding="utf-8"))
+    return template.render(
+        result=result,
+        problem=result.problem,
+        shortfalls=shortfalls,
+        pictures=pictures,
+        notes=notes,
+        facts=_facts(result),
+        materials=_materials(result),
+        sites=_sites(result),
+        conventions=CONVENTIONS,
+    )
+
+
+def _facts(result: Result) -> dict[str, str]:
+    problem = result.problem
+    low, high = number(problem.periods.min()), number(problem.periods.max())
+    facts = {
+        "Sites": f"{len(problem.stations):,}",
+        "Periods": f"{len(problem.periods):,}, from {low} to {high} s" if len(problem.periods) > 1 else f"{low} s",
+        "Method": _METHODS.get(result.method, result.method),
+        "Largest system": f"{result.unknowns:,} unknowns",
+        "Median estimated error": percent(float(np.median(result.error))),
+        "Direction of x": f"{number(x_azimuth(problem))}° east of north",
+    }
+    if result.mesh is not None:
+        facts["Mesh drawn"] = (
+            f"{len(result.mesh.cells):,} cells, {number(np.ptp(result.mesh.points, axis=0)[-2] / 1000, 2)} km wide"
+        )
+    if problem.frame is not None and problem.frame.is_placed:
+        facts["Origin (latitude, longitude)"] = f"{problem.frame.latitude:.5f}°, {problem.frame.longitude:.5f}°"
+    if problem.observed is not None and np.isfinite(rms := misfit(result).rms):
+        facts["RMS misfit"] = number(rms, 3)
+    return facts
+
+
+def _materials(result: Result) -> list[tuple[str, str]]:
+    """The name and the resistivity of each but the air."""
+    earth = result.problem.earth
+    return [
+        (name, ", ".join(map(number, rho if np.ptp(rho) else rho[:1])) if rho.any() else "perfect conductor")
+        for name, rho in zip(earth.names[SEA:], earth.resistivity[SEA:], strict=True)
+        if np.isfinite(rho).all()
+    ]
+
+
+def _sites(result: Result) -> list[dict[str, str]]:
+    """A row for each site, without the columns that none of them fills."""
+    problem = result.problem
+    rms = misfit(result).site_rms if problem.observed is not None else np.full(len(result.error), np.nan)
+    rows = [
+        {
+            "Site": site.name,
+            **{f"{axis} (m)": number(round(getattr(site, axis), 2), 9) for axis in "xyz"},
+            "Latitude": "" if site.latitude is None else number(round(site.latitude, 5), 9),
+            "Longitude": "" if site.longitude is None else number(round(site.longitude, 5), 9),
+            "H from": site.magnetic_from or "",
+            "Largest error": percent(error.max()),
+            "At period (s)": number(problem.periods[error.argmax()]),
+            "RMS misfit": number(fit, 3) if np.isfinite(fit) else "",
+        }
+        for site, error, fit in zip(problem.stations, result.error, rms, strict=True)
+    ]
+    filled = [column for column in rows[0] if any(row[column] for row in rows)]
+    return [{column: row[column] for column in filled} for row in rows]

@@ -1,0 +1,175 @@
+"""What all pictures share: the figure, colours, units and the writing of users' text."""
+
+import io
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib.figure
+import numpy as np
+from matplotlib import colormaps, patheffects, ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import ListedColormap, LogNorm
+from numpy.typing import ArrayLike
+
+from mtfem.arrays import Floats, Ints
+
+Point = Floats | tuple[float, float]
+
+PAGE = 9.0  # inches across
+DPI = 130
+SMALL, NORMAL = 8, 9  # points
+LONGEST_NAME = 18
+CROWD = 80  # more sites than this get small marks and no names
+
+INK, FAINT, ALARM = "#1b1b1b", "#d9d9d9", "#d7191c"
+XY, YX = "#0072b2", "#d55e00"  # told apart by the colour-blind
+SEA_COLOUR, METAL_COLOUR = "#8fc7ea", "#666666"
+# Red conducts, as is the custom; blue is kept for the sea, and all is light enough for a mesh to show on it
+ROCK_COLOURS = ListedColormap(colormaps["YlOrRd_r"](np.linspace(0.2, 0.97, 256)))
+HALO = [patheffects.withStroke(linewidth=2, foreground="white")]
+SITE: dict[str, Any] = {"marker": "v", "markersize": 5, "linestyle": "", "color": "white", "markeredgecolor": INK}
+
+_SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+class Figure(matplotlib.figure.Figure):
+    """A figure that a notebook shows even though pyplot knows nothing of it."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+
+def new_figure(height: float, width: float = PAGE) -> Figure:
+    return Figure(figsize=(width, height), dpi=DPI, layout="constrained")
+
+
+@dataclass(frozen=True)
+class LengthUnit:
+    name: str
+    metres: float
+
+    @classmethod
+    def suiting(cls, length: float) -> "LengthUnit":
+        return cls("km", 1000) if length >= 3000 else cls("m", 1)
+
+    def label(self, quantity: str) -> str:
+        return f"{quantity} ({self.name})"
+
+    def format(self, length: float) -> str:
+        return f"{number(length / self.metres)} {self.name}"
+
+
+def number(value: float, digits: int = 4) -> str:
+    """Rounded, and without an exponent while that stays short."""
+    rounded = float(f"{value:.{digits}g}") + 0.0
+    plain = rounded == 0 or 1e-4 <= abs(rounded) < 1e7
+    return (np.format_float_positional(rounded, trim="-") if plain else f"{rounded:g}").replace("-", "−")
+
+
+def percent(share: float) -> str:
+    return f"{number(100 * share, 2)} %" if np.isfinite(share) else "unknown"
+
+
+def describe(axes: Axes, title: str = "", x: str = "", y: str = "") -> None:
+    axes.set_title(title, fontsize=NORMAL, loc="left", y=1, parse_math=False, usetex=False)
+    axes.set_xlabel(x, fontsize=NORMAL)
+    axes.set_ylabel(y, fontsize=NORMAL)
+    axes.tick_params(labelsize=SMALL)
+
+
+def shorten(name: str) -> str:
+    """One printable line of bounded length. Both ends stay, since names mostly differ at the end."""
+    line = "".join(" " if unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") else letter for letter in name)
+    return line if len(line) <= LONGEST_NAME else f"{line[: LONGEST_NAME - 9]}…{line[-8:]}"
+
+
+def write_text(axes: Axes, text: str, at: Point, offset: tuple[float, float], **style: Any) -> None:
+    """Small text that is never read as mathematics or TeX; `offset` is in points."""
+    plain: dict[str, Any] = {"fontsize": SMALL - 1, "parse_math": False, "usetex": False}
+    axes.annotate(text, (at[0], at[1]), offset, textcoords="offset points", **plain, **style)
+
+
+def write_name(axes: Axes, name: str, at: Point, offset: tuple[float, float], **style: Any) -> None:
+    write_text(axes, shorten(name), at, offset, **style)
+
+
+def spaced(places: Floats, gap: ArrayLike) -> Ints:
+    """Indices of as many of the (place, axis) places as can be labelled with `gap` along some axis between them."""
+    kept: list[int] = []
+    for index, place in enumerate(places):
+        if (np.abs(places[kept] - place) >= gap).any(axis=1).all():
+            kept.append(index)
+    return np.array(kept, dtype=int)
+
+
+def mark_sites(axes: Axes, places: Floats, names: Sequence[str] = ()) -> None:
+    crowded = {"markersize": 2.5, "markeredgewidth": 0.3} if len(places) > CROWD else {}
+    axes.plot(*places.T, scalex=False, scaley=False, **(SITE | crowded))
+    if names and not crowded:
+        name_places(axes, places, names)
+
+
+def name_places(axes: Axes, places: Floats, names: Sequence[str]) -> None:
+    """On a map, writes as many of the names as there is room for."""
+    letter = max(np.ptp(axes.get_xlim()), np.ptp(axes.get_ylim())) / 100
+    for site in spaced(places, [letter * (1 + max(len(shorten(name)) for name in names)), 2 * letter]):
+        write_name(axes, names[site], places[site], (3, 4), path_effects=HALO, zorder=5, in_layout=False)
+
+
+def point_along(axes: Axes, name: str, start: tuple[float, float], direction: Floats) -> None:
+    """A small, named arrow from a place given as shares of the axes."""
+    arrow, tip = {"arrowstyle": "<-", "shrinkB": 0}, tuple(30 * direction)
+    axes.annotate(name, start, tip, "axes fraction", "offset points", arrow, ha="center", va="center", size=NORMAL)
+
+
+def round_steps(end: float) -> Floats:
+    """A few round numbers above 0, up to `end`."""
+    steps = np.asarray(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, end))
+    return steps[(steps > 0) & (steps <= end)]
+
+
+def log_limits(values: ArrayLike, least_ratio: float = 10, margin: float = 1) -> tuple[float, float]:
+    """The range of the positive, finite values, widened by the factor `margin` and to `least_ratio`."""
+    array = np.asarray(values, dtype=float)
+    usable = array[np.isfinite(array) & (array > 0)]
+    low, high = (usable.min() / margin, usable.max() * margin) if usable.size else (1.0, 1.0)
+    widen = np.sqrt(max(1, least_ratio * low / high))
+    return float(low / widen), float(high * widen)
+
+
+def log_ticks(axis: Axis, limits: tuple[float, float], most: int = 7) -> None:
+    """A few round ticks in plain text. Matplotlib's own are typeset as mathematics, which takes most of a drawing."""
+    low, high = min(limits) * (1 - 1e-9), max(limits) * (1 + 1e-9)
+    powers = np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1).astype(int)
+    for leading, stride in [((1, 2, 5), 1), ((1, 3), 1), *(((1,), stride) for stride in range(1, len(powers) + 1))]:
+        ticks = np.outer(10.0 ** powers[powers % stride == 0], leading).ravel()
+        ticks = ticks[(low <= ticks) & (ticks <= high)]
+        if len(ticks) <= most:
+            break
+    axis.set_major_locator(ticker.FixedLocator(list(ticks)))
+    axis.set_major_formatter(ticker.FuncFormatter(_log_label))
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def _log_label(value: float, _: int | None) -> str:
+    if 0.9e-3 < value < 0.9e4:
+        return number(value)
+    leading, power = f"{value:.0e}".split("e")
+    return ("" if leading == "1" else f"{leading}×") + "10" + str(int(power)).translate(_SUPERSCRIPT)
+
+
+def colour_bar(colours: ScalarMappable, beside: Axes | Sequence[Axes], label: str, **style: Any) -> Colorbar:
+    axes = [beside] if isinstance(beside, Axes) else list(beside)
+    bar = axes[0].figure.colorbar(colours, ax=axes, **{"pad": 0.015, "fraction": 0.05, **style})
+    bar.set_label(label, fontsize=NORMAL)
+    bar.ax.tick_params(labelsize=SMALL)
+    if isinstance(colours.norm, LogNorm):
+        log_ticks(bar.ax.xaxis if bar.orientation == "horizontal" else bar.ax.yaxis, colours.get_clim())
+    return bar

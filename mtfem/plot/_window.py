@@ -1,0 +1,138 @@
+"""Which part of a domain thousands of kilometres wide is worth a look."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mtfem.arrays import Bools, Floats
+from mtfem.model.earth import FIRST_LAYER
+from mtfem.model.physics import skin_depth
+from mtfem.model.problem import Problem
+from mtfem.model.shapes import Ball, Cylinder, Shape
+from mtfem.plot._geometry import Cut
+from mtfem.plot._style import LengthUnit
+
+Range = tuple[float, float]
+_MARGIN = 0.08  # of the width, on each side
+_SAMPLES = 801
+
+
+@dataclass(frozen=True)
+class Window:
+    """A rectangle in a vertical cut. Metres; z down."""
+
+    cut: Cut
+    distance: Range
+    z: Range
+
+    @property
+    def width(self) -> float:
+        return self.distance[1] - self.distance[0]
+
+    @property
+    def height(self) -> float:
+        return self.z[1] - self.z[0]
+
+    @property
+    def unit(self) -> LengthUnit:
+        return LengthUnit.suiting(self.width)
+
+    def touches(self, polygons: Floats) -> Bools:
+        return overlapping(polygons, self.distance, self.z)
+
+
+def overlapping(polygons: Floats, *ranges: Range) -> Bools:
+    """Which (polygon, corner, axis) polygons have a bounding box that meets the ranges."""
+    low, high = np.transpose(ranges)
+    return np.asarray(((polygons.max(axis=1) >= low) & (polygons.min(axis=1) <= high)).all(axis=1))
+
+
+def pixel_centres(span: Range, count: int) -> Floats:
+    return span[0] + (np.arange(count) + 0.5) * (span[1] - span[0]) / count
+
+
+def plan_window(problem: Problem) -> tuple[Range, Range]:
+    """x and y around the sites, with the bodies and the coast that are about as near as the sites' own spread."""
+    sites = problem.positions[:, :2] * [problem.dimension == 3, 1]
+    low, high = sites.min(axis=0), sites.max(axis=0)
+    reach = float((high - low).max()) or _skin_depth(problem)
+    near = np.concatenate([sites, _nearest_coast(problem, low, high, reach)])
+    spans = []
+    for axis in (0, 1):
+        edges = np.concatenate([[], *(_edges(shape)[axis] for shape in problem.earth.shapes)])
+        edges = edges[(edges >= low[axis] - reach / 2) & (edges <= high[axis] + reach / 2)]
+        spans.append((min([*near[:, axis], *edges]), max([*near[:, axis], *edges])))
+    size = max(end - start for start, end in spans) or reach
+    x, y = (_widened(span, 0.6 * size, _MARGIN * size) for span in spans)
+    return x, y
+
+
+def central_cut(problem: Problem) -> Cut:
+    """The cut along the sites' longer side that passes through the most of them, or else the most central one."""
+    if problem.dimension == 2:
+        return Cut(1, 0.0)
+    spread = np.ptp(problem.positions[:, :2], axis=0)
+    along = int(spread[0] <= 1.5 * spread[1])
+    places, counts = np.unique(problem.positions[:, 1 - along], return_counts=True)
+    places = places[counts == counts.max()]
+    return Cut(along, float(places[np.abs(places - problem.positions[:, 1 - along].mean()).argmin()]))
+
+
+def section_window(problem: Problem, cut: Cut) -> Window:
+    """Across the sites, and down past the deepest structure that a picture of that width can hold."""
+    distance = plan_window(problem)[cut.along]
+    width = distance[1] - distance[0]
+    top, floor = _relief_range(problem, cut, distance)
+    depths = np.concatenate([problem.earth.bottoms, *(_edges(shape)[2] for shape in problem.earth.shapes)])
+    depths = depths[(depths > top) & (depths < floor + width)]
+    height = 1.25 * (depths.max() - top) if depths.size else min(0.3 * width, _skin_depth(problem))
+    height = max(height, 2 * (max(floor, problem.positions[:, 2].max()) - top))
+    return Window(cut, distance, (min(top, problem.positions[:, 2].min()) - 0.04 * height, top + height))
+
+
+def close_up(problem: Problem, window: Window) -> Window | None:
+    """The sea and the relief alone, if they are too thin to be seen in `window`."""
+    top, floor = _relief_range(problem, window.cut, window.distance)
+    if not 0 < floor - top < window.height / 4:
+        return None
+    return replace(window, z=(top - 0.1 * (floor - top), floor + 0.6 * (floor - top)))
+
+
+def ground_line(problem: Problem, cut: Cut, distance: Range) -> tuple[Floats, Floats, Bools]:
+    """Distances along a cut, z of the ground there, and where the sea covers it."""
+    places = np.linspace(*distance, _SAMPLES)
+    x, y, _ = cut.points(places, np.zeros(1)).T
+    return places, problem.earth.ground.depth(x, y), problem.earth.is_wet(x, y)
+
+
+def _relief_range(problem: Problem, cut: Cut, distance: Range) -> Range:
+    _, z, wet = ground_line(problem, cut, distance)
+    return float(np.where(wet, 0, z).min()), float(z.max())
+
+
+def _nearest_coast(problem: Problem, low: Floats, high: Floats, reach: float) -> Floats:
+    """None or one [x, y]: where the sites are all wet or all dry, the nearest place in reach that is not."""
+    wet = problem.earth.is_wet(*problem.positions[:, :2].T)
+    across = np.linspace(low[0] - reach, high[0] + reach, 61) if problem.dimension == 3 else np.zeros(1)
+    x, y = np.meshgrid(across, np.linspace(low[1] - reach, high[1] + reach, 61))
+    other = np.stack([x, y], axis=-1)[(problem.earth.is_wet(x, y) != wet[0]) & (wet == wet[0]).all()]
+    return other[np.argsort(np.linalg.norm(other - (low + high) / 2, axis=1))[:1]]
+
+
+def _edges(shape: Shape) -> tuple[Floats, Floats, Floats]:
+    """The x, y and z at which a body starts, ends or has a corner."""
+    if isinstance(shape, Ball | Cylinder):
+        *x, y, z = (np.array([middle - shape.radius, middle + shape.radius]) for middle in shape.centre)
+        return (x[0] if x else np.empty(0)), y, z
+    return np.array(shape.x), shape.corners[:, 0], shape.corners[:, 1]
+
+
+def _skin_depth(problem: Problem) -> float:
+    """In the typical rock at the longest period."""
+    rock = problem.earth.resistivity[FIRST_LAYER:]
+    return float(skin_depth(np.median(rock[np.isfinite(rock) & (rock > 0)]), problem.periods.max()))
+
+
+def _widened(span: Range, least: float, margin: float) -> Range:
+    middle, half = (span[0] + span[1]) / 2, max(span[1] - span[0], least) / 2 + margin
+    return float(middle - half), float(middle + half)
