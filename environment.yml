@@ -23,7 +23,6 @@ dependencies:
   - netcdf4
   - numpy>=2
   - psutil
-  - pydantic>=2.7
   - pyproj
   - python-gmsh>=4.13
   - pyvista

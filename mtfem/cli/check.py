@@ -14,9 +14,9 @@ def check(model: Path, output: Path | None, tolerance: float | None, plots: bool
 
     first = preview(problem)
     say(
-        f"The model is valid. Its first mesh has {counted(len(first.mesh.cells), 'cell')}; expect "
-        f"{counted(first.unknowns, 'unknown')} and {first.memory_bytes / 1e9:.2g} GB of memory, "
-        "and more if the tolerance calls for refinement."
+        f"The model is valid. Its first mesh has {counted(len(first.mesh.cells), 'cell')} and "
+        f"{counted(first.unknowns, 'unknown')}, and solving on it takes about {first.memory_bytes / 1e9:.2g} GB of "
+        "memory beside the program's own. Refinement may need a few times that."
     )
     if plots:
         pictures.draw(lambda files: files.write_check(problem, first.mesh, output or Path(f"{model.stem}-check")))

@@ -21,7 +21,7 @@ from mtfem.cli import launcher
 from mtfem.cli.messages import DONE, FAILED, write
 
 _WHEEL = "dolfinx-solver-complex"
-_LIBRARIES = ("numpy", "scipy", "shapely", "pydantic", "xarray", "netCDF4", "pyproj", "rasterio", "matplotlib")
+_LIBRARIES = ("numpy", "scipy", "shapely", "xarray", "netCDF4", "pyproj", "rasterio", "matplotlib")
 _COMPLEX_STACK = f"""\
 For DOLFINx on complex PETSc with MUMPS:
   pip, on Linux x86-64:  pip install {_WHEEL}  (in place of dolfinx-solver-real or petsc4py)
