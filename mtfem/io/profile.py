@@ -10,6 +10,7 @@ from mtfem.io.tables import PLACE_WORDS, Column, TextTable
 from mtfem.model import limits, outlines
 from mtfem.model.keys import ModelError
 
+PLAN_COLUMNS = (("longitude", "latitude"), ("easting", "northing"), ("x", "y"))
 _WORDS = {**PLACE_WORDS, "y": "y distance dist offset", "elevation": PLACE_WORDS["elevation"] + " bathymetry bathy"}
 
 
@@ -34,9 +35,7 @@ def value_column(table: TextTable) -> tuple[str, Column]:
 def is_profile(table: TextTable) -> bool:
     if not table.columns:
         return table.width == 2
-    return not any(
-        {*pair} <= table.columns.keys() for pair in ("xy", ("latitude", "longitude"), ("northing", "easting"))
-    )
+    return not any({*pair} <= table.columns.keys() for pair in PLAN_COLUMNS)
 
 
 def read_profile(table: TextTable, positive: str | None) -> Floats:

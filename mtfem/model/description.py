@@ -116,20 +116,22 @@ class Origin(Table):
 class Surface(Table):
     """The solid ground, land and seafloor alike: [y, elevation] `points`, or a `file` with a profile or a grid.
 
-    Of a list of grids, fine ones lie over coarse ones. `positive` says which way the files' values count, and
-    `crs` names the coordinate system of grids that name none, as "EPSG:32610".
+    Of a list of grids, fine ones lie over coarse ones. `positive` says which way the files' values count,
+    `crs` names the coordinate system of grids that name none, as "EPSG:32610", and `variable` picks one of
+    several grids in a netCDF file.
     """
 
     points: Floats | None = key(outlines.profile)
     file: Sequence[str] | None = key(list_of(values.path, limits.RELIEF_FILES, "files"))
     positive: Literal["up", "down"] | None = key(choice("up", "down"))
     crs: str | None = key(values.text)
+    variable: str | None = key(values.text)
 
     def _check(self) -> None:
         self._one_of("points", "file")
         if self.file == ():
             raise ModelError("is empty. Name a file.", "file")
-        for name in ("positive", "crs"):
+        for name in ("positive", "crs", "variable"):
             if self.points is not None and getattr(self, name):
                 raise ModelError("applies to a file; points are always [y, elevation]. Remove it.", name)
 

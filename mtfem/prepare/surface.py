@@ -1,23 +1,92 @@
 """The ground, from a model's points or files."""
 
+from pathlib import Path
+
 import numpy as np
 
 from mtfem.arrays import Floats
+from mtfem.errors import InputError
 from mtfem.io.model_file import resolve
-from mtfem.io.profile import read_profile, relief_table
-from mtfem.io.text import read_text
-from mtfem.model.description import METRES, Model
+from mtfem.io.profile import read_profile
+from mtfem.io.relief import open_relief, xyz
+from mtfem.io.relief.raster import without_marks
+from mtfem.io.tables import TextTable
+from mtfem.io.text import read_bytes
+from mtfem.model.cut import cut_profile
+from mtfem.model.description import METRES, Model, Surface
 from mtfem.model.frame import Frame
 from mtfem.model.ground import Ground, Profile
+from mtfem.model.keys import ModelError
+from mtfem.model.physics import skin_depth
+from mtfem.prepare import grids
+from mtfem.prepare.roster import Roster
+
+_REACH = 1e6, 4e6  # m: ten skin depths of relief are read beyond the sites, but no less and no more than these
 
 
-def build_ground(model: Model, frame: Frame, x: Floats, y: Floats, periods: Floats, notes: list[str]) -> Ground:
+def build_ground(model: Model, roster: Roster, x: Floats, y: Floats, periods: Floats, notes: list[str]) -> Ground:
     surface = model.surface
     if surface is None:
         return Profile.flat()
     if surface.points is not None:
-        points = surface.points * METRES[model.length_unit]
-    else:
-        path = resolve(model, surface.file[0])
-        points = read_profile(relief_table(path, read_text(path)), surface.positive)
+        return _profile(surface.points * METRES[model.length_unit])
+    resistivity = max(np.max(layer.resistivity) for layer in model.layer)
+    reach = float(np.clip(10 * skin_depth(resistivity, periods.max()), *_REACH))
+    need = grids.Need(roster.frame, [entry.site.name for entry in roster.entries], x, y, reach, model.sea is not None)
+    ground = _read(_paths(model, surface), surface, need, model.dimension, notes)
+    highest, lowest = ground.z_range
+    if model.sea and surface.positive is None and lowest <= 0 and highest < 0:
+        complaint = "the model has [sea], but this relief is nowhere below sea level."
+        cure = 'If it counts the other way, or is meant so, say which way it counts: positive = "down" or "up".'
+        raise ModelError(f"{complaint} {cure}", "surface", "file")
+    return ground
+
+
+def _paths(model: Model, surface: Surface) -> list[Path]:
+    paths = [resolve(model, name) for name in surface.file or ()]
+    for index, path in enumerate(paths):
+        try:
+            read_bytes(path, np.inf, 0)
+        except InputError as error:
+            raise ModelError(str(error), "surface", "file", *[index] * (len(paths) > 1)) from None
+    return paths
+
+
+def _read(paths: list[Path], surface: Surface, need: grids.Need, dimension: int, notes: list[str]) -> Ground:
+    sheets = []
+    for path in paths:
+        with open_relief(path, surface.variable) as source:
+            if isinstance(source, TextTable):
+                if len(paths) > 1:
+                    raise ModelError(f"{path} is a profile, and only grids can be listed together.", "surface", "file")
+                if surface.positive is None and source.columns.keys() & {"elevation", "depth", "z"} == {"z"}:
+                    notes.append(f"{path}: its z counts down from sea level. If it counts up, call it elevation.")
+                return _profile(read_profile(source, surface.positive))
+            if isinstance(source, xyz.Points) and dimension == 2 and len(paths) == 1 and xyz.is_track(source):
+                return _track(source, surface, need.frame, notes)
+            sheets += grids.read_sheets(source, surface, need, notes)
+    relief = grids.assemble(sheets, surface, need, notes)
+    if dimension == 3:
+        return relief
+    profile = cut_profile(relief, need.y)
+    if need.has_sea and profile.z.max() <= 0 < relief.z_range[1] and surface.positive is None:
+        notes.append("The profile along x = 0 misses the sea. Check [origin] and its strike.")
+    return profile
+
+
+def _profile(points: Floats) -> Profile:
     return Profile(np.array(points[:, 0]), 0.0 - points[:, 1])
+
+
+def _track(points: xyz.Points, surface: Surface, frame: Frame, notes: list[str]) -> Profile:
+    """Points along a line in plan, moved along strike onto the profile."""
+    points, chart = grids.located(points, surface, frame, notes)
+    x, y = frame.from_compass(*chart.to_compass(points.columns, points.rows))
+    if np.ptp(x) >= np.ptp(y):
+        raise InputError(f"{points.path}: its points run along strike rather than across it. Set [origin] strike.")
+    z = without_marks(points.values) * (1 if (surface.positive or points.positive) == "down" else -1)
+    if not (known := np.isfinite(z)).any():
+        raise InputError(f"{points.path}: holds no elevations. Is it the right file?")
+    notes.append(f"{points.path}: its points are moved along strike onto the profile, by up to {abs(x).max():,.0f} m.")
+    along, index = np.unique(y[known], return_inverse=True)
+    return Profile(along, np.bincount(index, z[known]) / np.bincount(index))
