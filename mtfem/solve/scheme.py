@@ -48,6 +48,9 @@ class Scheme(Protocol):
         Follows `solve` on the same plan, and frees what that kept.
         """
 
+    def free(self) -> None:
+        """Let go of what `solve` kept, when no `refine` follows."""
+
     def mesh(self, plan: Plan) -> Mesh: ...
 
     def fields(self, plan: Plan, points: Floats, period: float, side: Side) -> tuple[Complexes, Complexes]:

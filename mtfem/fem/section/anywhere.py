@@ -1,0 +1,69 @@
+"""Fields at any points. The sites' mesh was not made for them, so it is refined for them first."""
+
+import numpy as np
+
+from mtfem.arrays import Complexes, Floats, Ints
+from mtfem.fem.section.modes import Mode
+from mtfem.fem.section.solving import Goal, Solution, memory_for, refine
+from mtfem.meshing.section.locating import locate
+from mtfem.meshing.section.triangulation import Triangulation
+from mtfem.model.problem import TOUCHING, Problem
+from mtfem.responses.outcome import Side
+
+MOST_PASSES = 5  # A point on a corner never converges
+FAINT = 1e-3  # of the largest field asked for: fainter ones are resolved only to the tolerance of this
+
+
+def fields_at(
+    problem: Problem,
+    kind: type[Mode],
+    whole: Triangulation,
+    order: int,
+    points: Floats,
+    period: float,
+    side: Side,
+    memory: float,
+) -> tuple[Complexes, Complexes]:
+    """E and H of one mode over ((y, z) point, component, polarisation): 0 in a perfect conductor, NaN off the mesh."""
+    six = np.zeros((len(points), 6, 2), complex)
+    hits = locate(whole.mesh, points, TOUCHING)
+    inside = np.unique(hits.point)
+    conducting = problem.earth.resistivity[problem.earth.material_at(0.0, *points.T), 0] == 0
+    six[np.setdiff1d(np.flatnonzero(~conducting), inside)] = np.nan
+    if len(inside):
+        solid = np.isfinite(problem.earth.resistivity[whole.material[hits.cell], 0])
+        mode = kind(problem, whole, with_air=len(np.unique(hits.point[solid])) < len(inside))
+        fields = _converged(mode, order, points[inside], 2 * np.pi / period, side, memory)
+        six[..., kind.polarisation][np.ix_(inside, kind.components)] = fields.T
+    return six[:, :3], six[:, 3:]
+
+
+def _converged(mode: Mode, order: int, points: Floats, omega: float, side: Side, memory: float) -> Complexes:
+    electric = np.array(mode.components) < 3
+
+    def scales(fields: Complexes) -> Floats:
+        """The length of each point's E, or of its H, beside each of their components."""
+        lengths = np.array([np.linalg.norm(fields[electric == each], axis=0) for each in electric])
+        return np.maximum(lengths, FAINT * lengths.max(axis=1, keepdims=True) + 1e-300)
+
+    def misfit(_: Ints, other: Complexes, fields: Complexes) -> Floats:
+        return (np.abs(other[0] - fields[0]) / scales(fields[0])).max(axis=0)[:, None]
+
+    tolerance = mode.problem.tolerance
+    for passes_left in reversed(range(MOST_PASSES)):
+        goal = Goal(mode.at_points(points, side), (3, len(points)), misfit)
+        lower, solution = (Solution(mode, each, goal, np.array([omega]), tolerance) for each in (order - 1, order))
+        lower.free()
+        excess = misfit(np.zeros(1, int), lower.fields, solution.fields)[:, 0] / tolerance
+        if excess.max() <= 1 or not passes_left:
+            break
+        phases = np.exp(2j * np.pi * np.random.default_rng(0).random((2, 3, len(points))))
+        weights = phases * (excess > 1) * np.minimum(excess, 10) / scales(solution.fields[0])
+        reduction = 2 * min(float(np.median(excess[excess > 1])), 30)
+        finer = refine(mode, solution.halvings(0, weights, np.full(2, reduction)))
+        if memory_for(len(finer.cells), order) > memory:
+            break
+        solution.free()
+        mode = type(mode)(mode.problem, finer, with_air=bool(mode.active.all()))
+    solution.free()
+    return solution.fields[0]

@@ -1,0 +1,129 @@
+"""Triangles in each face of an outline, with no new point on its edges."""
+
+import numpy as np
+import shapely
+
+from mtfem.arrays import Floats, Ints
+from mtfem.errors import MtfemError
+from mtfem.meshing.gmsh_session import gmsh_model
+from mtfem.meshing.mesh import CELL_EDGES, Mesh
+from mtfem.meshing.section.edges import cross, edge_keys, length
+from mtfem.meshing.section.outline import Outline
+
+_OPTIONS = {
+    "General.AbortOnError": 0,  # A face that fails is filled another way
+    "Geometry.AutoCoherence": 0,
+    "Geometry.OrientedPhysicals": 0,
+    "Mesh.Algorithm": 6,
+    "Mesh.AlgorithmSwitchOnFailure": 0,
+    "Mesh.ElementOrder": 1,
+    "Mesh.LcIntegrationPrecision": 1e-2,
+    "Mesh.MaxRetries": 0,
+    "Mesh.MeshSizeExtendFromBoundary": 1,
+    "Mesh.MeshSizeFactor": 1,
+    "Mesh.MeshSizeFromPoints": 0,
+    "Mesh.MeshSizeMax": 1e22,
+    "Mesh.MeshSizeMin": 0,
+    "Mesh.RandomFactor": 1e-13,
+    "Mesh.RecombineAll": 0,
+    "Mesh.Smoothing": 1,
+}
+
+# New points, and triangles that number them from -1 downward beside the outline's own
+Filling = tuple[Floats, Ints]
+
+
+def fill(outline: Outline, wanted: Ints) -> Mesh:
+    """The mesh of the faces of the `wanted` materials. It keeps all the outline's points, under their numbers."""
+    faces = {face: loops for face, loops in enumerate(outline.faces()) if outline.material[face] in wanted}
+    roomy = {face: loops for face, loops in faces.items() if _has_room(outline.points, loops)}
+    by_gmsh = dict(zip(roomy, _by_gmsh(outline.points, list(roomy.values())), strict=True))
+    points, cells, material = [outline.points], [], []
+    for face, loops in faces.items():
+        filling = by_gmsh.get(face)
+        if filling is None or not _tiles(outline.points, loops, filling):
+            filling = _from_corners(outline.points, loops)
+            if not _tiles(outline.points, loops, filling):
+                y, z = outline.points[loops[0][0]]
+                raise MtfemError(f"The region with a corner at y = {y:g} m, z = {z:g} m could not be meshed.")
+        added, triangles = filling
+        cells.append(np.where(triangles < 0, sum(map(len, points)) - 1 - triangles, triangles))
+        points.append(added)
+        material.append(np.full(len(triangles), outline.material[face]))
+    return Mesh(np.vstack(points), np.vstack(cells), np.concatenate(material))
+
+
+def _area(points: Floats, loops: list[Ints]) -> float:
+    areas = [
+        abs(cross(ring, np.roll(ring, -1, axis=0)).sum()) / 2 for ring in (points[n] - points[n[0]] for n in loops)
+    ]
+    return float(areas[0] - sum(areas[1:]))
+
+
+def _has_room(points: Floats, loops: list[Ints]) -> bool:
+    """Whether points inside would help: not in a strip much thinner than its edges are long."""
+    spans = np.concatenate([length(points[loop] - points[np.roll(loop, 1)]) for loop in loops])
+    return len(spans) > 4 and _area(points, loops) > 1e-3 * np.sum(spans**2)
+
+
+def _by_gmsh(points: Floats, faces: list[list[Ints]]) -> list[Filling]:
+    """Each face is moved and scaled to a unit square of its own, so that Gmsh's tolerances suit them all."""
+    with gmsh_model(_OPTIONS) as gmsh:
+        geo, placed = gmsh.model.geo, []
+        last_tag = 0
+        for loops in faces:
+            own = np.unique(np.concatenate(loops))
+            origin, scale = points[own].min(axis=0), np.ptp(points[own], axis=0).max()
+            tags = last_tag + 1 + np.arange(len(own))
+            for tag, (y, z) in zip(tags.tolist(), ((points[own] - origin) / scale).tolist(), strict=True):
+                geo.addPoint(y, z, 0, tag=tag)
+            wires = []
+            for loop in loops:
+                corners = tags[np.searchsorted(own, loop)].tolist()
+                lines = [geo.addLine(a, b) for a, b in zip(corners, corners[1:] + corners[:1], strict=True)]
+                for line in lines:
+                    geo.mesh.setTransfiniteCurve(line, 2)
+                wires.append(geo.addCurveLoop(lines))
+            placed.append((geo.addPlaneSurface(wires), own, last_tag + 1, origin, scale))
+            last_tag += len(own)
+        geo.synchronize()
+        gmsh.option.setNumber("Mesh.Renumber", 0)
+        gmsh.model.mesh.generate(2)
+        fillings = []
+        for surface, own, first_tag, origin, scale in placed:
+            # Gmsh numbers the nodes on points first, in the order of their tags
+            nodes, coordinates, _ = gmsh.model.mesh.getNodes(2, surface, returnParametricCoord=False)
+            triangles = gmsh.model.mesh.getElementsByType(2, surface)[1].astype(np.int64).reshape(-1, 3)
+            known = np.concatenate([first_tag + np.arange(len(own)), nodes.astype(np.int64)])
+            numbers = np.concatenate([own, -1 - np.arange(len(nodes))])
+            order = np.argsort(known)
+            found = order[np.searchsorted(known, triangles, sorter=order).clip(max=len(known) - 1)]
+            fillings.append((origin + scale * coordinates.reshape(-1, 3)[:, :2], numbers[found]))
+    return fillings
+
+
+def _from_corners(points: Floats, loops: list[Ints]) -> Filling:
+    """The constrained Delaunay triangles of the face's own points."""
+    polygon = shapely.Polygon(points[loops[0]], [points[loop] for loop in loops[1:]])
+    try:
+        corners = shapely.get_coordinates(shapely.constrained_delaunay_triangles(polygon)).reshape(-1, 4, 2)[:, :3]
+    except shapely.errors.GEOSException:
+        corners = np.empty((0, 3, 2))
+    own = np.unique(np.concatenate(loops))
+    places = points[own, 0] + 1j * points[own, 1]
+    order = np.argsort(places)
+    return np.empty((0, 2)), own[order[np.searchsorted(places, corners[..., 0] + 1j * corners[..., 1], sorter=order)]]
+
+
+def _tiles(points: Floats, loops: list[Ints], filling: Filling) -> bool:
+    """Whether the triangles have the face's area and exactly its edges, and none is flat."""
+    added, triangles = filling
+    corners = np.vstack([points, added[::-1]])[triangles]
+    areas = np.abs(cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])) / 2
+    keys, uses = np.unique(edge_keys(triangles[:, CELL_EDGES[2]] % (len(points) + len(added))), return_counts=True)
+    border = np.concatenate([edge_keys(np.column_stack([loop, np.roll(loop, 1)])) for loop in loops])
+    return (
+        np.array_equal(keys[uses == 1], np.sort(border))
+        and bool(areas.min() > 0)
+        and bool(np.isclose(areas.sum(), _area(points, loops), rtol=1e-6, atol=1e-9))
+    )

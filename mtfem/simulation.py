@@ -1,0 +1,76 @@
+"""The way from a model to its responses."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Real
+from pathlib import Path
+from typing import Literal
+
+from mtfem.errors import InputError
+from mtfem.meshing.mesh import Mesh
+from mtfem.model.description import Model
+from mtfem.model.problem import Problem
+from mtfem.prepare import prepare
+from mtfem.responses.outcome import Outcome
+from mtfem.responses.result import Result
+from mtfem.solve.memory import memory_allowed
+from mtfem.solve.ranks import abort_on_failure, on_root
+
+Method = Literal["fe", "fd"]
+
+
+def simulate(
+    model: Model, tolerance: float | None = None, *, method: Method = "fe", max_memory: float | None = None
+) -> Result:
+    """Impedances (ohms) and tippers at the model's sites and periods; x north, y east, z down, exp(+iωt).
+
+    `tolerance` overrides the model's. `method` is "fe" for adaptive finite elements, or "fd" for a second opinion
+    from finite differences. `max_memory` is in GB for all ranks on one machine; the default is what it allows.
+    Rows that miss the tolerance are named in the result's `shortfalls`. Under mpirun, call it on every rank.
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"simulate takes a Model, not {type(model).__name__}: read a file with mtfem.load(path).")
+    return run(prepare(model, tolerance), method=method, max_memory=max_memory)
+
+
+def run(
+    problem: Problem,
+    *,
+    method: Method = "fe",
+    max_memory: float | None = None,
+    progress: Callable[[str], None] | None = None,
+    work: Path | None = None,
+) -> Result:
+    """As `simulate`, telling `progress` of each pass and keeping each in the folder `work` to resume from."""
+    if method not in ("fe", "fd"):
+        raise InputError(f'method is "fe" or "fd", not {method!r}.')
+    if max_memory is not None and not (isinstance(max_memory, Real) and max_memory > 0):
+        raise InputError(f"max_memory is a positive number of GB, not {max_memory!r}.")
+    with abort_on_failure():
+        memory = min(on_root(memory_allowed), 1e9 * (max_memory or float("inf")))
+        outcome: Outcome
+        if method == "fd":
+            from mtfem.reference._fd import solve
+
+            outcome = solve(problem, memory)
+        else:
+            from mtfem.finite_elements import FiniteElements
+
+            outcome = FiniteElements(problem, memory).solve(progress or (lambda _: None), work)
+        return Result.from_outcome(problem, outcome, method)
+
+
+@dataclass(frozen=True, eq=False)
+class Preview:
+    """Of the largest first pass. Later passes are usually a few times larger."""
+
+    mesh: Mesh
+    unknowns: int
+    memory_bytes: float
+
+
+def preview(problem: Problem) -> Preview:
+    from mtfem.finite_elements import FiniteElements
+
+    with abort_on_failure():
+        return Preview(*FiniteElements(problem, on_root(memory_allowed)).preview())
