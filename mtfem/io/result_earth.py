@@ -6,7 +6,9 @@ import shapely
 from mtfem.io.netcdf import Group
 from mtfem.meshing.mesh import Mesh
 from mtfem.model.earth import Earth
+from mtfem.model.frame import Frame
 from mtfem.model.ground import Ground, Profile
+from mtfem.model.relief import LOCAL, Chart, Patch, Relief
 from mtfem.model.shapes import Ball, Cylinder, Prism, Shape
 
 
@@ -63,16 +65,43 @@ def _shape(kind: str, numbers: np.ndarray) -> Shape:
     return {"circle": Cylinder, "sphere": Ball}[kind](tuple(rest), first)
 
 
+def frame_attributes(frame: Frame) -> dict[str, float | None]:
+    return {"origin_latitude": frame.latitude, "origin_longitude": frame.longitude, "x_azimuth": frame.strike}
+
+
+def read_frame(group: Group) -> Frame:
+    about = group.attributes
+    return Frame(about.get("origin_latitude"), about.get("origin_longitude"), about["x_azimuth"])
+
+
 def _ground_group(ground: Ground) -> Group:
-    group = Group()
-    if isinstance(ground, Profile):
-        group.attributes["kind"] = "profile"
-        group.add("y", "point", ground.y, "m")
-        group.add("z", "point", ground.z, "m")
+    if isinstance(ground, Relief):
+        grids = {f"grid_{number}": _grid_group(patch) for number, patch in enumerate(ground.patches)}
+        return Group({"kind": "grids", **frame_attributes(ground.frame)}, groups=grids)
+    assert isinstance(ground, Profile)
+    group = Group({"kind": "profile"})
+    group.add("y", "point", ground.y, "m")
+    group.add("z", "point", ground.z, "m")
     return group
 
 
 def _read_ground(group: Group) -> Ground:
-    if group.attributes["kind"] == "profile":
-        return Profile(group["y"], group["z"])
-    raise ValueError
+    if group.attributes["kind"] == "grids":
+        grids = (group.groups[f"grid_{number}"] for number in range(len(group.groups)))
+        return Relief(read_frame(group), tuple(map(_read_grid, grids)))
+    return Profile(group["y"], group["z"])
+
+
+def _grid_group(patch: Patch) -> Group:
+    chart = patch.chart
+    group = Group({"crs": None if chart.crs == LOCAL else chart.crs, "meridian": chart.meridian})
+    group.attributes |= frame_attributes(chart.frame)
+    group.add("column", "column", patch.columns)
+    group.add("row", "row", patch.rows)
+    group.add("z", "row column", patch.z, "m")
+    return group
+
+
+def _read_grid(group: Group) -> Patch:
+    chart = Chart(read_frame(group), group.attributes.get("crs", LOCAL), group.attributes.get("meridian"))
+    return Patch(chart, group["column"], group["row"], group["z"])

@@ -14,7 +14,7 @@ import shapely
 from mtfem.errors import InputError
 from mtfem.io import netcdf
 from mtfem.io.netcdf import Group
-from mtfem.io.result_earth import earth_group, mesh_group, read_earth, read_mesh
+from mtfem.io.result_earth import earth_group, frame_attributes, mesh_group, read_earth, read_frame, read_mesh
 from mtfem.model.frame import Frame
 from mtfem.model.problem import Problem, Station
 from mtfem.model.survey import Observed
@@ -79,9 +79,7 @@ def _attributes(result: Result) -> dict[str, Any]:
         "versions": json.dumps(dict(result.versions)),
         "created": result.created,
         "conventions": table.CONVENTIONS,
-        "x_azimuth": table.x_azimuth(problem),
-        "origin_latitude": problem.frame and problem.frame.latitude,
-        "origin_longitude": problem.frame and problem.frame.longitude,
+        **frame_attributes(problem.frame or Frame()),
         "dimension": np.int32(problem.dimension),
         "method": result.method,
         "tolerance": problem.tolerance,
@@ -93,7 +91,7 @@ def _attributes(result: Result) -> dict[str, Any]:
 
 def _problem(root: Group) -> Problem:
     about = root.attributes
-    frame = Frame(about.get("origin_latitude"), about.get("origin_longitude"), about["x_azimuth"])
+    frame = read_frame(root)
     observed, run = root.groups.get("observed"), root.groups["run"]
     return Problem(
         dimension=about["dimension"],

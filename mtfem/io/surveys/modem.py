@@ -1,6 +1,7 @@
 """ModEM's data files, of its 3-D and its 2-D program. Sites are placed by x and y, with z down."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -84,7 +85,7 @@ def _read_block(header: list[Line], rows: list[Line], sites: dict[tuple[str, flo
     is_tipper = all(i == 2 for i, _ in components.values())
     unit = 1.0 if is_tipper or not rows else common.ohms_in(header[2][1])
     orientation = common.number(header[3][1], f"line {header[3][0]}: the orientation")
-    seen = set()
+    seen: list[tuple[float, object]] = []
     for number, line in rows:
         words = line.split()
         if not 11 <= len(words) <= 15 or words[7].upper() not in components:
@@ -107,12 +108,24 @@ def _read_block(header: list[Line], rows: list[Line], sites: dict[tuple[str, flo
                 "Give each site its own name, and each datum once."
             )
         entries[component] = complex(real, sign * imaginary) * unit, error * unit * (error < _NO_ERROR), angles[0]
-        seen.add((period, key))
+        seen.append((period, key))
     stated = [common.number(word, f"line {header[5][0]}: each count") for word in header[5][1].split()[:2]]
-    found = [len(set(column)) for column in zip(*seen, strict=True)] or [0, 0]
-    if any(count < promised for count, promised in zip(found, stated, strict=False)):
-        return [f"line {header[5][0]} promises more periods or sites than follow; the file may be cut short"]
+    if _seems_cut(seen, stated, len(components)):
+        return [f"line {header[5][0]} promises more rows than follow; the file may be cut short"]
     return []
+
+
+def _seems_cut(rows: list[tuple[float, object]], stated: list[float], components: int) -> bool:
+    """Data may have gaps, but not at their very end alone. `rows` are (period, site), and `stated` their counts."""
+    if not rows:
+        return any(stated)
+    periods, sites = (Counter(column) for column in zip(*rows, strict=True))
+    for counts, others, promised in zip((periods, sites), (sites, periods), stated, strict=False):
+        *earlier, last = counts.values()
+        whole = components * len(others)
+        if len(counts) < promised or (last < whole and all(count == whole for count in earlier)):
+            return True
+    return False
 
 
 def _strike(sites: list[_Site], origin: tuple[float, float] | None) -> float | None:
