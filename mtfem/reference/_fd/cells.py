@@ -7,7 +7,7 @@ import numpy as np
 
 from mtfem.arrays import Bools, Complexes, Floats, Ints
 from mtfem.model.earth import FIRST_LAYER, SEA, Earth
-from mtfem.reference._fd.outlines import levels
+from mtfem.reference._fd.outlines import is_slanted, levels
 from mtfem.reference._layered import layered_impedance
 
 # The nodes along x, y and z in metres. A 2-D grid has one cell along x.
@@ -106,12 +106,17 @@ def _laminate(earth: Earth, materials: Ints) -> tuple[Floats, Bools]:
     varied = (materials != materials[..., :1, :1, :1]).any(axis=(2, 3, 4))
     samples = earth.resistivity[materials[varied]]
     perfect = samples == 0
+    # Laminae would break a slanted conductor at each step, so its cells keep their conductance in every direction
+    slanted = np.array([False] * earth.first_body + [is_slanted(shape) for shape in earth.shapes])
+    best = samples[..., 0] == samples[..., 0].min(axis=(1, 2, 3), keepdims=True)
+    conductor = (slanted[materials[varied]] & best).any(axis=(1, 2, 3))
     for axis in range(3):
         # In parallel across the axis, then in series along it; a perfect conductor counts only by majority
         across = tuple(1 + other for other in range(3) if other != axis)
         rho = samples[..., axis]
         rho = np.where(perfect[..., axis], rho.max(axis=(1, 2, 3), keepdims=True), rho)
         with np.errstate(divide="ignore"):
-            series = (1 / (1 / rho).mean(axis=across)).mean(axis=1)
-        resistivity[varied, axis] = series * (perfect[..., axis].mean(axis=(1, 2, 3)) <= 0.5)
+            parallel = (1 / rho).mean(axis=across)
+            mean = np.where(conductor, 1 / parallel.mean(axis=1), (1 / parallel).mean(axis=1))
+        resistivity[varied, axis] = mean * (perfect[..., axis].mean(axis=(1, 2, 3)) <= 0.5)
     return resistivity, varied

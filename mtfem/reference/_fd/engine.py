@@ -47,7 +47,7 @@ class Layout:
         """A little above the peaks measured on grids of near-equal sides, which fill in most."""
         count = self.unknowns
         return RESIDENT_BYTES + (
-            130 * count * np.log2(count) if self.problem.dimension == 2 else 230 * count ** (4 / 3)
+            130 * count * np.log2(count) if self.problem.dimension == 2 else 250 * count ** (4 / 3)
         )
 
     def fields(self, cells: Cells, period: float, propagator: Propagator | None = None) -> list[Staggered]:

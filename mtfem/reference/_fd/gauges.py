@@ -1,7 +1,7 @@
 """What each site measures, from the fields on the grid.
 
 A site on a level or upright boundary that the grid follows is read in place. On a slope the staircase makes the
-fields zigzag, however fine it is, so they are carried to the site along the normal from two points clear of the
+fields zigzag, however fine it is, so they are carried to the site along the normal from two windows clear of the
 steps: tangential E from the conductive side, where it is smooth, and H from the resistive side.
 """
 
@@ -20,7 +20,14 @@ from mtfem.reference._fd.staggered import Staggered
 from mtfem.responses.outcome import Side
 
 WIRE_PIECES = 16
-STAND_OFFS = 1.05 * 1.4 ** np.arange(6)  # distances to try for the nearer point, in cells
+WINDOW = np.linspace(-1, 1, 17)[1:-1]
+# To try in turn, in cells: how far the nearer window stands from the boundary, and half its length
+STANCES = [
+    *product((1.05, 1.5), [3]),
+    *product((1.05, 1.5, 2.1, 0.6), [1.5]),
+    *product((1.05, 1.5, 2.1, 0.6, 3, 4.5), [0]),
+]
+WRONG_SIDE = 0.25  # the error allowed for in tangential E that had to be read on the resistive side
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,14 +36,16 @@ class _Probe:
 
     points: Floats
     step: Floats
+    span: Floats  # half the window, down the slope, over which the steps' ripple is averaged
     nudge: Floats  # into the side
     resistivity: Floats  # (point, axis) of the side
     valid: Bools  # whether the cells there hold the side's material
 
     def read(self, fields: Staggered, electric: bool) -> Complexes:
-        places = np.concatenate([self.points + self.step, self.points + 2 * self.step])
-        anchors = places + np.tile(self.nudge, (2, 1))
-        near, far = np.split(fields.electric_at(places, anchors) if electric else fields.magnetic_at(places), 2)
+        places = _patch(self.points, self.step, self.span)
+        flat, anchors = places.reshape(-1, 3), (places + self.nudge).reshape(-1, 3)
+        values = (fields.electric_at(flat, anchors) if electric else fields.magnetic_at(flat)).reshape(places.shape)
+        near, far = np.average(values, axis=1, weights=np.cos(np.pi * WINDOW / 2) ** 2)
         rho = self.resistivity if electric else self.resistivity[:, [1, 0, 0]]
         # Exact for plane waves, and linear where there is no induction
         phase = np.sqrt(fields.induction / np.where(rho > 0, rho, np.inf)) * np.linalg.norm(self.step, axis=1)[:, None]
@@ -66,7 +75,8 @@ class Gauges:
         self._tangential_from_other = stepped & ~open_air & other.valid & (~own_conducts | ~own.valid)
         self._magnetic_from_other = (stepped & other.valid & (own_conducts | ~own.valid))[:count]
         self._normal, self._bare = normal * stepped[:, None], stepped & open_air
-        unread = ~own.valid[count:] * np.linalg.norm(self._weights, axis=1)
+        wrong_side = stepped & ~open_air & ~own_conducts & ~other.valid
+        unread = np.maximum(~own.valid, WRONG_SIDE * wrong_side)[count:] * np.linalg.norm(self._weights, axis=1)
         self.doubt = np.bincount(self._wire_of, unread, 2 * count).reshape(count, 2).max(axis=1)
 
     def read(self, fields: Staggered) -> tuple[Complexes, Complexes]:
@@ -152,17 +162,28 @@ def _probe(cells: Cells, points: Floats, normal: Floats, stepped: Bools) -> _Pro
     rho = cells.earth.resistivity[cells.earth.material_at(*(points + nudge).T)]
 
     def holds_side(places: Floats) -> Bools:
-        return np.isclose(cells.resistivity[*cells.locate(places + nudge)], rho, rtol=0.02, atol=0).all(axis=1)
+        return np.isclose(cells.resistivity[*cells.locate(places + nudge)], rho, rtol=0.02, atol=0).all(axis=-1)
 
     cell = cells.locate(points)
-    thickness = sum(abs(normal[:, axis]) * cells.widths[axis][cell[axis]] for axis in range(3))
-    step, valid = np.zeros(points.shape), ~stepped & holds_side(points)
-    for stand_off in STAND_OFFS:
+    sides = np.column_stack([cells.widths[axis][cell[axis]] for axis in range(3)])
+    thickness = (abs(normal) * sides).sum(axis=1)
+    # Tall steps disturb the field further out
+    thickness *= 1 + np.minimum(1, 2 * np.hypot(normal[:, 0], normal[:, 1]))
+    downhill = np.eye(3)[2] - normal[:, 2:] * normal
+    downhill /= np.maximum(np.linalg.norm(downhill, axis=1, keepdims=True), 1e-300)
+    downhill *= (abs(downhill) * sides).sum(axis=1, keepdims=True)
+    step, span, valid = np.zeros(points.shape), np.zeros(points.shape), ~stepped & holds_side(points)
+    for stand_off, reach in STANCES:
         trial = (stand_off * thickness)[:, None] * normal
-        found = stepped & ~valid & holds_side(points + trial) & holds_side(points + 2 * trial)
+        found = stepped & ~valid & holds_side(_patch(points, trial, reach * downhill)).all(axis=(0, 1))
         found &= (cells.earth.resistivity[cells.earth.material_at(*(points + trial / 2).T)] == rho).all(axis=1)
-        step[found], valid = trial[found], valid | found
+        step[found], span[found], valid = trial[found], reach * downhill[found], valid | found
     # With nowhere clear to stand, the nearest cell is still the best guess
     lost = stepped & ~valid
-    nudge[lost] = (STAND_OFFS[0] * thickness)[lost, None] * normal[lost]
-    return _Probe(points, step, nudge, rho, valid)
+    nudge[lost] = thickness[lost, None] * normal[lost]
+    return _Probe(points, step, span, nudge, rho, valid)
+
+
+def _patch(points: Floats, step: Floats, span: Floats) -> Floats:
+    """([near, far], place in the window, point, axis)."""
+    return points + np.array([1, 2])[:, None, None, None] * step + WINDOW[:, None, None] * span

@@ -1,6 +1,8 @@
 """The lines of the grid: made from the model, or completed from the user's."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,9 +15,9 @@ from mtfem.model.problem import TOUCHING, Problem
 from mtfem.model.shapes import FAR
 from mtfem.reference._fd import outlines
 from mtfem.reference._fd.cells import Lines
-from mtfem.reference._fd.sizes import wishes
+from mtfem.reference._fd.sizes import DEPTH_DENSITY, GROWTH, along, wishes
 
-GROWTH = 0.7  # m of cell gained for each m of distance, on the coarsest grid
+AIR_STRETCH = 1.8
 AIR_GRADING = 3  # the ratio of neighbouring cells in the air put over a user's grid
 STRIKE = np.array([-1.0, 1.0])  # the one cell along x of a 2-D grid
 
@@ -28,7 +30,7 @@ class _Axis:
     sizes: Floats
     contacts: Floats
     core: tuple[float, float]
-    hurry: float  # how much larger again the cells get far outside the core
+    stretch: Callable[[Floats], Floats]  # a further factor on the size at each place
 
     def lines(self, start: float, end: float, density: float) -> Floats:
         fixed = _distinct(
@@ -50,8 +52,7 @@ class _Axis:
         offsets = np.hstack([left, 2 * half - right[:, ::-1]])
         size = np.minimum(sizes[:-1, None] + GROWTH * offsets, sizes[1:, None] + GROWTH * (2 * half - offsets)).ravel()
         places = np.maximum.accumulate((knots[:-1, None] + offsets).ravel())
-        outside = np.maximum(0, np.maximum(self.core[0] - places, places - self.core[1]))
-        size *= 1 + self.hurry * outside / (outside + (self.core[1] - self.core[0]) / 4 + self.sizes.min())
+        size *= self.stretch(places)
         counts = np.append(0, np.cumsum(np.diff(places) * 2 / (size[:-1] + size[1:])))
         return _spread(places, counts * density, fixed)
 
@@ -66,15 +67,15 @@ class Gridder:
         wanted = wishes(problem, periods.min())
         self.axes = []
         for axis in range(3):
-            pairs = [np.broadcast_arrays(np.atleast_1d(w.places), w.sizes) for w in wanted if w.axis == axis]
-            knots, sizes = np.concatenate(pairs, axis=1)
+            knots, sizes = along(axis, wanted)
             useful = np.isfinite(sizes) & (axis == 2 or outlines.varies_along(self.earth, axis))
             contacts = self._contacts(axis)
             marks = np.concatenate([contacts, self._site_span(axis), knots[useful]])
             if axis < 2 and outlines.varies_along(self.earth, axis):
                 marks = np.append(marks, self.earth.ground.extent[2 * axis : 2 * axis + 2])
             core = marks.min(), marks.max()
-            self.axes.append(_Axis(knots[useful], sizes[useful], contacts, core, problem.dimension - 2))
+            stretch = partial(self._vertical_stretch, periods.max()) if axis == 2 else partial(self._side_stretch, core)
+            self.axes.append(_Axis(knots[useful], sizes[useful], contacts, core, stretch))
         self.given = {"xyz".index(name): nodes for name, nodes in problem.grid.items()}
         self._check_given()
 
@@ -104,6 +105,28 @@ class Gridder:
         span = max(axis.core[1] - axis.core[0] for axis in self.axes[:2])
         return max(1, density) * (2 * span + 5 * self.skin.max())
 
+    def _side_stretch(self, core: tuple[float, float], places: Floats) -> Floats:
+        """In 3-D, where cells are dear, they widen twice as fast far outside the model."""
+        outside = np.maximum(0, np.maximum(core[0] - places, places - core[1]))
+        return 1 + (self.problem.dimension - 2) * outside / (outside + (core[1] - core[0]) / 4 + TOUCHING)
+
+    def _vertical_stretch(self, period: float, z: Floats) -> Floats:
+        """Cells lengthen high in the air, and under the sites as the wave dies away even in the most resistive rock."""
+        earth = self.earth
+        rho = earth.resistivity.max(axis=1)
+        most = rho[FIRST_LAYER + np.searchsorted(earth.bottoms, z)]
+        for number, shape in enumerate(earth.shapes, earth.first_body):
+            top, bottom = outlines.bounds(shape)[2]
+            most = np.where((top <= z) & (z <= bottom), np.maximum(most, rho[number]), most)
+        steps = np.diff(np.maximum(z, self._lowest), prepend=max(z[0], self._lowest))
+        decay = np.cumsum(steps / np.maximum(skin_depth(most, period), TOUCHING))
+        in_air = z < min(earth.ground.z_range[0], 0 if earth.has_sea else np.inf)
+        return np.where(in_air, AIR_STRETCH, np.exp(np.minimum(decay, 4) / 2) / DEPTH_DENSITY)
+
+    @property
+    def _lowest(self) -> float:
+        return float(max(self.points[:, 2].max(), self.earth.ground.z_range[1]))
+
     def _made(self, axis: int, reach: float, density: float) -> Floats:
         if axis == 0 and self.problem.dimension == 2:
             return STRIKE
@@ -113,7 +136,7 @@ class Gridder:
     def _bottom(self, density: float) -> float:
         """Deep enough for the ground beneath to count as layered."""
         earth, skins = self.earth, 2 * max(1, density)
-        lowest = max(self.points[:, 2].max(), earth.ground.z_range[1])
+        lowest = self._lowest
         last = outlines.levels(earth).max(initial=lowest)
         endless = [number for number, shape in enumerate(earth.shapes) if outlines.bounds(shape)[2, 1] >= FAR]
         beneath = self.skin[len(earth.bottoms) :][[0, *np.add(endless, 1).astype(int)]].max()
@@ -130,8 +153,8 @@ class Gridder:
         return np.unique(np.concatenate([outlines.levels(earth), earth.ground.z_range, flat, ends, sea]))
 
     def _site_span(self, axis: int) -> Floats:
-        along = axis < 2 and (axis == 1 or self.problem.dimension == 3)
-        halves = np.array([(station.dipole or 0) / 2 * along for station in self.problem.stations])
+        wired = axis < 2 and (axis == 1 or self.problem.dimension == 3)
+        halves = np.array([(station.dipole or 0) / 2 * wired for station in self.problem.stations])
         return np.array([(self.points[:, axis] - halves).min(), (self.points[:, axis] + halves).max()])
 
     def _check_given(self) -> None:

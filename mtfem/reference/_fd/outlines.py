@@ -62,9 +62,11 @@ def slopes(earth: Earth, points: Floats) -> Floats:
 def has_slopes(earth: Earth) -> bool:
     """Whether any boundary is neither level nor upright."""
     low, high = earth.ground.z_range
-    return low < high or any(
-        not isinstance(shape, Prism) or np.diff(edges(shape), axis=1).all(axis=2).any() for shape in earth.shapes
-    )
+    return low < high or any(is_slanted(shape) for shape in earth.shapes)
+
+
+def is_slanted(shape: Shape) -> bool:
+    return not isinstance(shape, Prism) or bool(np.diff(edges(shape), axis=1).all(axis=2).any())
 
 
 def varies_along(earth: Earth, axis: int) -> bool:

@@ -100,7 +100,7 @@ class _Run:
             reading, ratio = self._read(layout(finer), columns), finer / density
             seen = row_error(before, reading.transfer) / (ratio**self.order - 1)
             # Two grids may agree by chance, so the error is not let fall much faster than it can
-            self._keep(layout(finer), columns, reading, np.maximum(seen, expected / ratio**3))
+            self._keep(layout(finer), columns, reading, np.maximum(seen, expected / ratio ** (self.order + 0.5)))
             failing = (self.error[:, columns] > self.problem.tolerance).any(axis=0)
             if not failing.any():
                 return

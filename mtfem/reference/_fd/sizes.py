@@ -13,6 +13,8 @@ from mtfem.model.problem import TOUCHING, Problem
 from mtfem.model.shapes import FAR, Ball, Cylinder, Prism
 from mtfem.reference._fd import outlines
 
+GROWTH = 0.7  # m of cell gained for each m of distance, on the coarsest grid
+DEPTH_DENSITY = 1.8  # cells in the ground are this much shorter than is asked: most of the error is the decay's
 PIECES = 16  # into which a slanted edge or a diameter is cut
 BEND = 0.03  # radians: relief that turns by less than this is a plane
 
@@ -32,7 +34,19 @@ def wishes(problem: Problem, period: float) -> list[Wish]:
         top, bottom = np.searchsorted(problem.earth.bottoms, outlines.bounds(shape)[2] + [TOUCHING, -TOUCHING])
         skin = min(sizer.skin[number], sizer.skin[FIRST_LAYER + top : FIRST_LAYER + bottom + 1].min(initial=np.inf))
         found += sizer.prism(shape, skin) if isinstance(shape, Prism) else sizer.round_body(shape, skin)
-    return [*found, *sizer.sites()]
+    found += sizer.sites()
+    # The ground must not cross more than a cell's height in its width, or a site's own step is all that it sees
+    x, y, z = problem.positions.T
+    places, sizes = along(2, found)
+    with np.errstate(divide="ignore"):
+        widths = np.array([(sizes + GROWTH * abs(places - depth)).min() for depth in z]) / (DEPTH_DENSITY * sizer.tilt)
+    return [*found, Wish(0, x, widths), Wish(1, y, widths)]
+
+
+def along(axis: int, found: list[Wish]) -> Floats:
+    """The places and the sizes of the wishes along one axis."""
+    pairs = [np.broadcast_arrays(np.atleast_1d(wish.places), wish.sizes) for wish in found if wish.axis == axis]
+    return np.concatenate(pairs, axis=1)
 
 
 class _Sizer:
@@ -74,15 +88,16 @@ class _Sizer:
             changed |= wet & (abs(rise) > ground / 2)
             if abs(z[site] - ground) <= TOUCHING:
                 self.tilt[site] = min(1, np.hypot(*slope))
-            if changed.any():
-                ring, direction = np.argwhere(changed)[0]
-                distance = max(np.hypot(radii[ring], z[site] - ground), self.dipoles[site] / 2)
-                self.clearance[site] = min(self.clearance[site], distance)
-                yield from (Wish(axis, around[axis, ring, direction], distance / 2) for axis in (0, 1))
+            directions = np.flatnonzero(changed.any(axis=0))
+            rings = changed.argmax(axis=0)[directions]
+            distances = np.maximum(np.hypot(radii[rings], z[site] - ground), self.dipoles[site] / 2)
+            self.clearance[site] = distances.min(initial=self.clearance[site])
+            yield from (Wish(axis, around[axis, rings, directions], distances / 2) for axis in (0, 1))
 
     def prism(self, prism: Prism, skin: float) -> Iterator[Wish]:
         x, section = self.points[:, 0], shapely.points(self.points[:, 1:])
         beyond = np.maximum(0, np.maximum(prism.x[0] - x, x - prism.x[1]))
+        thickness = prism.section.area / prism.section.length
         for end in prism.x:
             if np.isfinite(end):
                 distances = self._distances(np.hypot(x - end, shapely.distance(prism.section, section)), skin)
@@ -104,10 +119,11 @@ class _Sizer:
                 yield Wish(1, edge[0, 0], _at_contact(skin, distances.min()))
                 continue
             self.tilt[exact <= TOUCHING] = min(1, drop / run)
-            along = np.linspace(*edge, PIECES + 1)
-            apart = np.hypot(beyond[:, None], np.linalg.norm(self.points[:, None, 1:] - along, axis=2))
+            marks = np.linspace(*edge, PIECES + 1)
+            apart = np.hypot(beyond[:, None], np.linalg.norm(self.points[:, None, 1:] - marks, axis=2))
             sizes = _at_contact(skin, np.maximum(apart, distances[:, None]).min(axis=0))
-            yield from (Wish(1, along[:, 0], sizes * max(1, run / drop)), Wish(2, along[:, 1], sizes))
+            sizes = np.minimum(sizes, np.maximum(thickness, distances.min() / 20))
+            yield from (Wish(1, marks[:, 0], sizes * max(1, run / drop)), Wish(2, marks[:, 1], sizes))
 
     def round_body(self, shape: Ball | Cylinder, skin: float) -> Iterator[Wish]:
         first = 3 - len(shape.centre)
@@ -126,10 +142,8 @@ class _Sizer:
         width = self.clearance / (2 + 4 * self.tilt)
         height = np.minimum(width, skin / 3)
         # On a sloping seafloor E is read in the water, which must be several cells deep; 3-D cannot always afford it
-        shallow = np.maximum(ground / 4, skin / 30 if self.dimension == 3 else 0)
+        shallow = np.maximum(ground / 4, skin / 300 if self.dimension == 3 else 0)
         height = np.where(wet & (self.tilt > 0), np.minimum(height, shallow), height)
-        with np.errstate(divide="ignore"):
-            width = np.minimum(width, height / self.tilt)
         yield from (Wish(0, x, width), Wish(1, y, width), Wish(2, z, height))
 
         # The wave must be followed all the way down to a site under water or ground
