@@ -1,5 +1,6 @@
 """The model file."""
 
+import math
 import os
 import re
 import tomllib
@@ -10,7 +11,7 @@ from typing import Any
 
 from mtfem.errors import InputError
 from mtfem.io import toml
-from mtfem.io.text import read_text
+from mtfem.io.text import read_bytes, read_text
 from mtfem.model import limits
 from mtfem.model.description import Model
 from mtfem.model.keys import ModelError, plain
@@ -57,6 +58,16 @@ def resolve(model: Model, name: str) -> Path:
     if name.startswith("~/"):
         return Path.home() / name[2:]
     return folder / name if os.path.lexists(folder / name) else folder / name.replace("\\", "/")
+
+
+def existing(model: Model, name: str) -> Path:
+    """As `resolve`, but raises ModelError unless that is a file that can be read."""
+    path = resolve(model, name)
+    try:
+        read_bytes(path, math.inf, 0)
+    except InputError as error:
+        raise ModelError(str(error)) from None
+    return path
 
 
 @contextmanager

@@ -85,7 +85,7 @@ def _check_earth(model: Model) -> None:
 def _check_dimension(model: Model) -> None:
     for place, table in _tables(model):
         if model.dimension == 2:
-            for name in ("x", "sphere"):
+            for name in ("x", "sphere", "axes"):
                 if getattr(table, name, None) is not None:
                     raise ModelError(_ONLY_3D, *place, name)
         elif isinstance(table, Site | Point) and table.y is not None and table.x is None:

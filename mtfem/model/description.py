@@ -219,10 +219,15 @@ def _resistivities(value: Any) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False)
 class Mesh(Table):
-    """A Gmsh mesh `file`, and the `resistivity` of each of its physical groups by name; inf marks the air."""
+    """A Gmsh mesh `file`, and the `resistivity` of each of its physical groups by name; inf marks the air.
+
+    Its coordinates are in `length_unit`: y and z in 2-D; in 3-D x, y and z, unless `axes` is "east-north-up".
+    """
 
     file: str = needed(values.path)
     resistivity: Mapping[str, Resistivity] = needed(_resistivities)
+    _: KW_ONLY
+    axes: Literal["east-north-up"] | None = key(choice("east-north-up"))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

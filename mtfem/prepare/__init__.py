@@ -5,13 +5,15 @@ import numpy as np
 from mtfem.arrays import Floats
 from mtfem.errors import InputError
 from mtfem.io.model_file import as_text, naming_lines
-from mtfem.model import limits, placing, values
+from mtfem.model import limits, values
 from mtfem.model.description import METRES, Model
+from mtfem.model.earth import Earth
 from mtfem.model.frame import Frame
 from mtfem.model.keys import ModelError, plain, shown, within
 from mtfem.model.problem import Problem
 from mtfem.model.survey import Observed
 from mtfem.prepare.earth import build_earth
+from mtfem.prepare.own_mesh import MeshedEarth, check_sites, read_own_mesh
 from mtfem.prepare.roster import Roster, gather_sites
 from mtfem.prepare.stations import compare_elevations, place_stations, plan_positions
 from mtfem.prepare.surface import build_ground
@@ -28,24 +30,27 @@ def prepare(model: Model, tolerance: float | None = None) -> Problem:
         roster = gather_sites(model, notes)
         periods = _periods(model, roster)
         x, y = plan_positions(roster, model.dimension, notes)
-        own_mesh = None
-        earth = build_earth(model, build_ground(model, roster, x, y, periods, notes), notes)
-        on_contact = placing.on_contact(earth, x, y)
-        stations = place_stations(roster, earth, x, y, on_contact, notes)
+        earth: Earth
+        if model.mesh:
+            earth = read_own_mesh(model, model.mesh, notes)
+            check_sites(earth, roster, x, y, periods.max(), notes)
+        else:
+            earth = build_earth(model, build_ground(model, roster, x, y, periods, notes), roster.frame, notes)
+        stations = place_stations(roster, earth, x, y, notes)
         settled = not (model.surface and model.surface.file) or model.surface.positive is not None
         compare_elevations(roster, earth, x, y, settled, notes)
     soundings = {index: entry.sounding for index, entry in enumerate(roster.entries) if entry.sounding}
     lines = plain(model.grid) or {}
     return Problem(
         model.dimension,
-        earth,
+        earth.plain if isinstance(earth, MeshedEarth) else earth,
         tuple(stations),
         periods,
         tolerance,
         tuple(notes),
         frame=None if roster.frame == Frame() else roster.frame,
         observed=Observed.gather(soundings, roster.frame.strike),
-        own_mesh=own_mesh,
+        own_mesh=earth.mesh if isinstance(earth, MeshedEarth) else None,
         grid={axis: np.multiply(nodes, METRES[model.length_unit]) for axis, nodes in lines.items()},
         description=as_text(model),
     )

@@ -4,15 +4,17 @@ import numpy as np
 
 from mtfem.model.description import METRES, Body, Model
 from mtfem.model.earth import Earth
+from mtfem.model.frame import Frame
 from mtfem.model.ground import Ground
 from mtfem.model.keys import ModelError, shown
 from mtfem.model.problem import TOUCHING
 from mtfem.model.shapes import Ball, Cylinder, Prism, Shape
+from mtfem.prepare.dry import dry_area
 
 _ENDLESS = (-np.inf, np.inf)
 
 
-def build_earth(model: Model, ground: Ground, notes: list[str]) -> Earth:
+def build_earth(model: Model, ground: Ground, frame: Frame, notes: list[str]) -> Earth:
     metres = METRES[model.length_unit]
     materials = [
         ("air", np.inf),
@@ -26,6 +28,7 @@ def build_earth(model: Model, ground: Ground, notes: list[str]) -> Earth:
         names=tuple(name for name, _ in materials),
         bottoms=tuple(layer.bottom * metres for layer in model.layer if layer.bottom is not None),
         shapes=tuple(_shape(body, metres) for body in model.body),
+        dry=dry_area(model, ground, frame, notes),
     )
     _check_against_ground(earth, notes)
     return earth

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from mtfem.errors import InputError
-from mtfem.io.model_file import resolve
-from mtfem.io.text import read_bytes, read_text
+from mtfem.io.model_file import existing, resolve
+from mtfem.io.text import read_text
 from mtfem.model import limits, values
 from mtfem.model.consistency import check_names
 from mtfem.model.crs import from_degrees
@@ -96,11 +96,7 @@ def _expand(model: Model, name: str) -> list[Path]:
         root = Path(path.anchor) if Path(name).is_absolute() or name.startswith("~/") else resolve(model, ".")
         found = list(root.glob(str(path.relative_to(root)), case_sensitive=False))
     else:
-        try:
-            read_bytes(path, count=0)
-        except InputError as error:
-            raise ModelError(str(error)) from None
-        return [path]
+        return [existing(model, name)]
     # macOS leaves a hidden ._ twin beside each file on a foreign disk
     if not (found := sorted(path for path in found if path.is_file() and not path.name.startswith("."))):
         raise ModelError(f"no file matches {path}. Paths are relative to the model file.")

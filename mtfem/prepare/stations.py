@@ -35,9 +35,7 @@ def plan_positions(roster: Roster, dimension: int, notes: list[str]) -> tuple[Fl
     return np.zeros_like(y), y
 
 
-def place_stations(
-    roster: Roster, earth: Earth, x: Floats, y: Floats, on_contact: Bools, notes: list[str]
-) -> list[Station]:
+def place_stations(roster: Roster, earth: Earth, x: Floats, y: Floats, notes: list[str]) -> list[Station]:
     sites = [entry.site for entry in roster.entries]
     names = [site.name for site in sites]
     on_ground = np.array([site.z is None for site in sites])
@@ -46,6 +44,7 @@ def place_stations(
     _check_depths(roster, earth, x, y, z)
 
     pointlike = on_ground & np.array([site.dipole is None for site in sites])
+    on_contact = placing.on_contact(earth, x, y)
     on_bend = placing.on_bend(earth.ground, x, y) & ~on_contact
     for marked, where in ((on_contact, "a contact or the coast"), (on_bend, "a bend in the ground")):
         if (marked & pointlike).any():

@@ -6,17 +6,16 @@ import numpy as np
 
 from mtfem.arrays import Floats
 from mtfem.errors import InputError
-from mtfem.io.model_file import resolve
+from mtfem.io.model_file import existing
 from mtfem.io.profile import read_profile
 from mtfem.io.relief import open_relief, xyz
 from mtfem.io.relief.raster import without_marks
 from mtfem.io.tables import TextTable
-from mtfem.io.text import read_bytes
 from mtfem.model.cut import cut_profile
 from mtfem.model.description import METRES, Model, Surface
 from mtfem.model.frame import Frame
 from mtfem.model.ground import Ground, Profile
-from mtfem.model.keys import ModelError
+from mtfem.model.keys import ModelError, within
 from mtfem.model.physics import skin_depth
 from mtfem.prepare import grids
 from mtfem.prepare.roster import Roster
@@ -33,23 +32,15 @@ def build_ground(model: Model, roster: Roster, x: Floats, y: Floats, periods: Fl
     resistivity = max(np.max(layer.resistivity) for layer in model.layer)
     reach = float(np.clip(10 * skin_depth(resistivity, periods.max()), *_REACH))
     need = grids.Need(roster.frame, [entry.site.name for entry in roster.entries], x, y, reach, model.sea is not None)
-    ground = _read(_paths(model, surface), surface, need, model.dimension, notes)
+    with within("surface", "file"):
+        paths = [existing(model, name) for name in surface.file or ()]
+    ground = _read(paths, surface, need, model.dimension, notes)
     highest, lowest = ground.z_range
     if model.sea and surface.positive is None and lowest <= 0 and highest < 0:
         complaint = "the model has [sea], but this relief is nowhere below sea level."
         cure = 'If it counts the other way, or is meant so, say which way it counts: positive = "down" or "up".'
         raise ModelError(f"{complaint} {cure}", "surface", "file")
     return ground
-
-
-def _paths(model: Model, surface: Surface) -> list[Path]:
-    paths = [resolve(model, name) for name in surface.file or ()]
-    for index, path in enumerate(paths):
-        try:
-            read_bytes(path, np.inf, 0)
-        except InputError as error:
-            raise ModelError(str(error), "surface", "file", *[index] * (len(paths) > 1)) from None
-    return paths
 
 
 def _read(paths: list[Path], surface: Surface, need: grids.Need, dimension: int, notes: list[str]) -> Ground:

@@ -1,0 +1,94 @@
+"""Basins below sea level that hold no sea."""
+
+import numpy as np
+import shapely
+
+from mtfem.arrays import Bools, Floats
+from mtfem.model.description import METRES, Model
+from mtfem.model.frame import Frame
+from mtfem.model.ground import Ground, Profile
+from mtfem.model.keys import ModelError, within
+from mtfem.model.relief import Patch, Relief
+
+_FAR = 1e9  # m: beyond any domain
+_OPEN = "this basin is open to the sea in the relief, so the sea would dry with it. Use relief that shows its rim."
+
+
+def dry_area(model: Model, ground: Ground, frame: Frame, notes: list[str]) -> shapely.Geometry | None:
+    """In plan (x, y): the basins around the model's dry points, with their outlines on land."""
+    areas = []
+    for index, point in enumerate(model.sea.dry if model.sea else ()):
+        with within("sea", "dry", index):
+            if point.latitude is None or point.longitude is None:
+                x, y = (np.float64(length or 0) * METRES[model.length_unit] for length in (point.x, point.y))
+            elif frame.is_placed:
+                x, y = (np.float64(axis) for axis in frame.to_model(point.latitude, point.longitude))
+            else:
+                raise ModelError("has a latitude and longitude, but the model has none. Add them to [origin].")
+            if (z := float(ground.depth(x, y))) <= 0:
+                raise ModelError(f"the ground here is {abs(z):g} m above sea level. Give a point inside the basin.")
+            if isinstance(ground, Relief):
+                area, floor = _basin(ground, float(x), float(y))
+            else:
+                assert isinstance(ground, Profile)
+                area, floor = _valley(ground, float(y))
+        notes.append(f"The basin around dry point {index + 1}, {floor:,.0f} m below sea level at most, is kept dry.")
+        areas.append(area)
+    return shapely.union_all(areas) if areas else None
+
+
+def _valley(ground: Profile, y: float) -> tuple[shapely.Geometry, float]:
+    land = ground.y[ground.z <= 0]
+    start, end = land[land < y].max(initial=-_FAR), land[land > y].min(initial=_FAR)
+    inside = (start < ground.y) & (ground.y < end)
+    if max(-start, end) == _FAR and not (ground.z[~inside] > 0).any():
+        raise ModelError(_OPEN)
+    return shapely.box(-_FAR, start, _FAR, end), float(ground.z[inside].max())
+
+
+def _basin(ground: Relief, x: float, y: float) -> tuple[shapely.Geometry, float]:
+    """On the finest grid that holds the whole basin, or else on the coarsest that holds the point."""
+    from scipy import ndimage
+
+    north, east = ground.frame.to_compass([x], [y])
+    holding = [patch for patch in ground.patches if patch.sample(north, east)[1] == 0] or [ground.patches[0]]
+    for patch in reversed(holding):
+        z = _depths(ground, patch)
+        labels = ndimage.label(z > 0, structure=np.ones((3, 3)))[0]
+        column, row = patch.coordinates(north, east)
+        i, j = (
+            np.clip(np.searchsorted(nodes, at[0]), 1, len(nodes) - 1)
+            for nodes, at in ((patch.columns, column), (patch.rows, row))
+        )
+        basin = (labels == labels[j - 1 : j + 1, i - 1 : i + 1].max()) & (z > 0)
+        closed = basin[1:-1, 1:-1].sum() == basin.sum()
+        if closed and basin.any():
+            break
+    if not basin.any() or (not closed and basin.sum() > 0.5 * (z > 0).sum()):
+        raise ModelError(_OPEN)
+    return _outline(patch, basin), float(z[basin].max())
+
+
+def _depths(ground: Relief, patch: Patch) -> Floats:
+    """At the patch's nodes, with any finer grids over it."""
+    if patch is ground.patches[-1]:
+        return patch.z
+    return ground.depth(*ground.frame.from_compass(*patch.chart.to_compass(*np.meshgrid(patch.columns, patch.rows))))
+
+
+def _outline(patch: Patch, basin: Bools) -> shapely.Geometry:
+    """Of all cells with a corner in the basin. A ring of endless cells carries the grid's edges outward."""
+    padded = np.pad(basin, 1, mode="edge")
+    cells = padded[1:, 1:] | padded[1:, :-1] | padded[:-1, 1:] | padded[:-1, :-1]
+    changes = np.diff(cells.astype(np.int8), axis=1, prepend=0, append=0)
+    (row, start), (_, end) = np.nonzero(changes == 1), np.nonzero(changes == -1)
+    lattice = shapely.segmentize(shapely.union_all(shapely.box(start - 1, row - 1, end - 1, row)), 1)
+
+    def to_plan(nodes: Floats) -> Floats:
+        index = np.rint(nodes).astype(int)
+        held = np.clip(index, 0, [len(patch.columns) - 1, len(patch.rows) - 1])
+        north, east = patch.chart.to_compass(patch.columns[held[:, 0]], patch.rows[held[:, 1]])
+        beyond = _FAR * (index - held)
+        return np.column_stack(patch.chart.frame.from_compass(north + beyond[:, 1], east + beyond[:, 0]))
+
+    return shapely.make_valid(shapely.transform(lattice, to_plan), method="structure")

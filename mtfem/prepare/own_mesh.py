@@ -1,0 +1,191 @@
+"""An earth from the user's own mesh."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mtfem.arrays import Bools, Floats, Ints
+from mtfem.errors import InputError
+from mtfem.io.model_file import existing
+from mtfem.meshing.mesh import CELL_EDGES, Mesh
+from mtfem.meshing.own_mesh import GmshMesh, read_gmsh
+from mtfem.model import description, limits
+from mtfem.model.earth import AIR, FIRST_LAYER, SEA, Earth
+from mtfem.model.keys import ModelError, nearest, shown, within
+from mtfem.model.physics import skin_depth
+from mtfem.model.problem import TOUCHING
+from mtfem.prepare.mesh_checks import ground_of, inner_facets
+from mtfem.prepare.roster import Roster
+
+_WATER = re.compile(r"(sea|ocean|(sea|ocean)?[ _-]?water)[ _-]?\d*", re.IGNORECASE)
+_AIR_AT_LEAST = 1e6  # ohm-m: a group called air is air from here up
+_SKIN_DEPTHS = 2  # a mesh that ends closer to a site than this gets a note
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MeshedEarth(Earth):
+    """Answers from the cells of `mesh`, for placing sites: each row of the points must lie close together."""
+
+    mesh: Mesh
+
+    @property
+    def plain(self) -> Earth:
+        return Earth(self.ground, self.resistivity, self.names)
+
+    @cached_property
+    def _boxes(self) -> tuple[Floats, Floats]:
+        corners = self.mesh.points[self.mesh.cells].T
+        return corners.min(axis=1) - TOUCHING, corners.max(axis=1) + TOUCHING
+
+    def is_wet(self, x: ArrayLike, y: ArrayLike) -> Bools:
+        return self.material_at(x, y, self.ground.depth(x, y) - TOUCHING / 1000) != AIR
+
+    def rock_at(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Ints:
+        return self.material_at(x, y, z)
+
+    def material_at(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Ints:
+        points = np.stack(np.broadcast_arrays(x, y, z)[-self.mesh.dimension :], axis=-1)
+        found = np.full(points.shape[:-1], AIR)
+        for index, cluster in enumerate(points.reshape(len(points), -1, self.mesh.dimension)):
+            near = np.arange(len(self.mesh.cells))
+            for low, high, along in zip(*self._boxes, cluster.T, strict=True):
+                near = near[(low[near] <= along.max()) & (high[near] >= along.min())]
+            if near.size:
+                corners = self.mesh.points[self.mesh.cells[near]]
+                weights = (cluster - corners[:, :1]) @ np.linalg.inv(corners[:, 1:] - corners[:, :1])
+                inside = np.minimum(weights.min(axis=-1), 1 - weights.sum(axis=-1))
+                found[index] = self.mesh.material[near[inside.argmax(axis=0)]].reshape(found[index].shape)
+        return found
+
+
+def read_own_mesh(model: description.Model, table: description.Mesh, notes: list[str]) -> MeshedEarth:
+    with within("mesh", "file"):
+        path = existing(model, table.file)
+    read = read_gmsh(path, model.dimension)
+    names, resistivity, numbers = _materials(table.resistivity, notes)
+    material = np.array([numbers.get(name, AIR) for name in _group_of_each_part(path, read, table.resistivity)])
+    kept = np.sort(np.unique(np.sort(read.cells, axis=1), axis=0, return_index=True)[1])
+    used, cells = np.unique(read.cells[kept], return_inverse=True)
+    material = material[read.part[kept]]
+    water = [number for name, number in numbers.items() if _WATER.fullmatch(name)]
+    fluid = np.isin(material, [AIR, *water])
+    if fluid.all() or not (material == AIR).any():
+        complaint = "the mesh needs both solid ground, and air above it (air = inf)."
+        raise ModelError(f"{complaint} Add what is missing.", "mesh", "resistivity")
+
+    points, cells = read.points[used], cells.reshape(-1, model.dimension + 1)
+    axes = _axes(path, points, cells, material == AIR, table.axes, notes) * description.METRES[model.length_unit]
+    if not (np.abs(points @ axes) <= limits.LENGTH).all():
+        raise InputError(f"{path}: reaches beyond the limit of {limits.LENGTH:g} m. It is read in {model.length_unit}.")
+    mesh = Mesh(points @ axes + 0.0, cells, material)
+    facets, neighbours = inner_facets(path, mesh)
+    surface = facets[fluid[neighbours[:, 0]] != fluid[neighbours[:, 1]]]
+    mesh = replace(mesh, bulge=_bulge(mesh, read.bulge[kept] @ axes, surface, notes))
+    return MeshedEarth(ground_of(mesh.points[surface]), resistivity, names, mesh=mesh)
+
+
+def _materials(
+    given: Mapping[str, description.Resistivity], notes: list[str]
+) -> tuple[tuple[str, ...], Floats, dict[str, int]]:
+    """The names and resistivities of the materials, and the material of each physical name."""
+    names, rows, numbers = ["air", "sea"], [np.full(3, np.inf)] * FIRST_LAYER, {}
+    for name, resistivity in given.items():
+        row = np.broadcast_to(np.array(resistivity, dtype=float), 3)
+        if row.min() == np.inf or (name.lower() == "air" and row.min() >= _AIR_AT_LEAST):
+            numbers[name] = AIR
+            notes += [f"The group {shown(name)} is taken as an insulator."] * bool(row.min() < np.inf)
+        elif name.lower() == "air":
+            raise ModelError("the air is an insulator. Write inf.", "mesh", "resistivity", name)
+        elif _WATER.fullmatch(name) and (SEA not in numbers.values() or (row == rows[SEA]).all()):
+            numbers[name], rows[SEA] = SEA, row
+        else:
+            numbers[name] = len(names)
+            names.append(name)
+            rows.append(row)
+    return tuple(names), np.array(rows), numbers
+
+
+def _group_of_each_part(path: Path, read: GmshMesh, given: Mapping[str, object]) -> list[str]:
+    present = list(dict.fromkeys(name for group in read.groups for name in group))
+    for name in given:
+        if name not in present:
+            guess = nearest(name, present)
+            cure = f"Did you mean {shown(guess)}?" if guess else f"It has {', '.join(present[:30])}."
+            raise ModelError(f"{path} has no physical group {shown(name)}. {cure}", "mesh", "resistivity", name)
+    chosen = [""] * len(read.groups)
+    for part in np.unique(read.part):
+        named = [name for name in read.groups[part] if name in given]
+        if not named:
+            complaint = f"the physical group {shown(read.groups[part][0])} of {path} has no resistivity. Add it."
+            raise ModelError(complaint, "mesh", "resistivity")
+        if any(given[name] != given[named[0]] for name in named):
+            complaint = f"some cells of {path} are in all of {shown(named)}. Give a resistivity to only one."
+            raise ModelError(complaint, "mesh", "resistivity")
+        chosen[part] = named[0]
+    return chosen
+
+
+def _axes(path: Path, points: Floats, cells: Ints, air: Bools, stated: str | None, notes: list[str]) -> Floats:
+    """The matrix that takes the file's three coordinates to (y, z) or (x, y, z)."""
+    spans = np.ptp(points, axis=0)
+    if cells.shape[1] == 4:
+        axes = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, -1]]) if stated == "east-north-up" else np.eye(3)
+    elif spans.min() <= 1e-9 * spans.max():
+        axes = np.delete(np.eye(3), spans.argmin(), axis=1)
+    else:
+        raise InputError(f"{path}: a 2-D mesh must lie in one coordinate plane. Draw it with a third coordinate of 0.")
+    z = (points @ axes[:, -1])[cells]
+    slack = 1e-8 * spans.max()
+    on_top, underneath = (air[(np.abs(z - end) <= slack).any(axis=1)].all() for end in (z.min(), z.max()))
+    if on_top:
+        return axes
+    if underneath and axes.shape[1] == 2:
+        notes.append(f"{path}: the air is toward its greater second coordinate, so that is taken as elevation.")
+        return axes * [1, -1]
+    cure = 'z counts down; for a mesh drawn with x east, y north and z up, add axes = "east-north-up".'
+    cure = cure if underneath and stated is None else "Its last coordinate is the vertical."
+    raise ModelError(f"the air does not cover the top of {path}. {cure}", "mesh", "file")
+
+
+def _bulge(mesh: Mesh, bulge: Floats, surface: Ints, notes: list[str]) -> Floats | None:
+    """Without rounding noise, and straight along the ground, so that the sites lie on the cells' faces."""
+    curved = np.linalg.norm(bulge, axis=-1) > 1e-6 * mesh.edge_lengths
+    if not curved.any():
+        return None
+    weights = [len(mesh.points), 1]
+    pairs = surface if mesh.dimension == 2 else surface[:, CELL_EDGES[2]]
+    on_ground = np.isin(np.sort(mesh.cells[:, CELL_EDGES[mesh.dimension]]) @ weights, np.sort(pairs) @ weights)
+    if (curved & on_ground).any():
+        notes.append("The mesh's curved edges along the ground are taken as straight.")
+    return np.where((curved & ~on_ground)[..., None], bulge, 0.0) if (curved & ~on_ground).any() else None
+
+
+def check_sites(earth: MeshedEarth, roster: Roster, x: Floats, y: Floats, period: float, notes: list[str]) -> None:
+    """Refuse sites outside the mesh; note a mesh that ends too near them for the longest `period`."""
+    mesh, sites = earth.mesh, [entry.site for entry in roster.entries]
+    ground = earth.ground.depth(x, y)
+    z = [depth if site.z is None else site.z for site, depth in zip(sites, ground, strict=True)]
+    places = np.column_stack([x, y, z])[:, -mesh.dimension :]
+    low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
+    room = np.minimum(places - low, high - places)
+    room[:, :-1] -= np.array([[(site.dipole or 0) / 2] for site in sites])
+    for index in np.flatnonzero(room.min(axis=1) <= TOUCHING)[:1]:
+        spans = ", ".join(
+            f"{axis} from {a:g} to {b:g} m" for axis, a, b in zip("xyz"[-len(low) :], low, high, strict=True)
+        )
+        complaint = f"{shown(sites[index].name)} is not inside the mesh, which has {spans}."
+        raise roster.entries[index].error(f"{complaint} The mesh is read in the model's length_unit.")
+    deepest = mesh.material[mesh.points[mesh.cells, -1].max(axis=1) >= high[-1] - TOUCHING]
+    scale = float(skin_depth(earth.resistivity[deepest[deepest != AIR]].max(initial=0), period))
+    if room.min() < _SKIN_DEPTHS * scale:
+        nearness = f"{room.min() / 1e3:.3g} km from a site, and the skin depth in its base is {scale / 1e3:.3g} km"
+        notes.append(f"The mesh ends {nearness} at {period:g} s. The error estimate does not count its small size.")
+    below = earth.material_at(x, y, ground + TOUCHING)
+    afloat = below[(earth.resistivity[below].max(axis=1) < 0.5) & (np.abs(ground) <= TOUCHING)]
+    if afloat.size and not earth.has_sea:
+        notes.append(f"Sites stand on top of {shown(earth.names[afloat[0]])}. If that is water, name the group sea.")

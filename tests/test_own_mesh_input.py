@@ -1,0 +1,149 @@
+"""Reading the user's own Gmsh mesh, and placing sites on it."""
+
+import numpy as np
+import pytest
+
+from mtfem.errors import InputError
+from mtfem.meshing.gmsh_session import gmsh_model
+from mtfem.meshing.mesh import CELL_EDGES
+from mtfem.model.description import Model
+from mtfem.model.earth import AIR, SEA
+from mtfem.prepare import prepare
+
+# In km, z down: a sea 2 km deep that shoals to a coast at y = 0, and two kinds of rock that meet at y = 20
+REGIONS = {
+    "air": [(-100, -100), (100, -100), (100, 0), (-100, 0)],
+    "sea": [(-100, 0), (0, 0), (-10, 2), (-100, 2)],
+    "crust": [(-100, 2), (-10, 2), (0, 0), (20, 0), (20, 100), (-100, 100)],
+    "craton": [(20, 0), (100, 0), (100, 100), (20, 100)],
+}
+RESISTIVITY = {"air": np.inf, "sea": 0.3, "crust": 100, "craton": [1000, 2000, 3000]}
+
+
+def draw(path, dimension=2, place=None, options=None, joined=True, regions=REGIONS, order=1):
+    place = place or ((lambda y, z: (y, z, 0)) if dimension == 2 else (lambda y, z: (-100, y, z)))
+    with gmsh_model({"Mesh.MeshSizeMin": 60, "Mesh.MeshSizeMax": 60, **(options or {})}) as gmsh:
+        cad, parts = gmsh.model.occ, []
+        for corners in regions.values():
+            points = [cad.addPoint(*place(*corner)) for corner in corners]
+            lines = [cad.addLine(a, b) for a, b in zip(points, np.roll(points, -1), strict=True)]
+            part = (2, cad.addPlaneSurface([cad.addCurveLoop(lines)]))
+            along = np.array(place(0, 0)) * -2
+            parts.append(part if dimension == 2 else cad.extrude([part], *along)[1])
+        pieces = cad.fragment(parts, [])[1] if joined else [[part] for part in parts]
+        cad.synchronize()
+        for name, piece in zip(regions, pieces, strict=True):
+            gmsh.model.addPhysicalGroup(dimension, [tag for _, tag in piece], name=name)
+        gmsh.model.mesh.generate(dimension)
+        gmsh.model.mesh.setOrder(order)
+        gmsh.write(str(path))
+    return path
+
+
+def problem_on(path, dimension=2, ys=(-50, -5, -10, 0, 10, 20), sites=None, **table):
+    along = {"x": 3} if dimension == 3 else {}
+    sites = sites or [{"name": f"S{index}", "y": y, **along} for index, y in enumerate(ys)]
+    mesh = {"file": path, "resistivity": RESISTIVITY, **table}
+    return prepare(Model(dimension=dimension, length_unit="km", periods=[0.1], site=sites, mesh=mesh))
+
+
+def check_coast(problem):
+    mesh, earth = problem.own_mesh, problem.earth
+    length = 200e3 if problem.dimension == 3 else 1
+    assert mesh.volumes[mesh.material == SEA].sum() == pytest.approx(190e6 * length)
+    assert mesh.volumes[mesh.material == AIR].sum() == pytest.approx(20_000e6 * length)
+    east = (mesh.centres[:, -2] > 20e3) & (mesh.centres[:, -1] > 0)
+    assert (earth.resistivity[mesh.material[east]] == [1000, 2000, 3000]).all()
+    assert problem.positions[:, 2] == pytest.approx([2000, 1000, 2000, 0, 0, 0], abs=1e-6)
+    assert [station.dipole for station in problem.stations] == [None, None, 10, 10, None, 10]
+    assert mesh.bulge is None
+
+
+@pytest.mark.parametrize(
+    "how",
+    [
+        {},
+        {"options": {"Mesh.MshFileVersion": 2.2}},
+        {"options": {"Mesh.Binary": 1}},
+        {"order": 2},
+        {"place": lambda y, z: (0, y, z)},
+        {"place": lambda y, z: (y, -z, 0)},
+        {"dimension": 3},
+    ],
+)
+def test_a_coast_reads_the_same_however_it_was_drawn_and_saved(tmp_path, how):
+    check_coast(problem_on(draw(tmp_path / "coast.msh", **how), how.get("dimension", 2)))
+
+
+def test_a_mesh_with_z_up_needs_its_axes_named(tmp_path):
+    path = draw(tmp_path / "coast.msh", 3, place=lambda y, z: (y, -100, -z))
+    with pytest.raises(InputError, match="east-north-up"):
+        problem_on(path, 3)
+    check_coast(problem_on(path, 3, axes="east-north-up"))
+
+
+def test_a_cliff_keeps_its_top_and_its_foot(tmp_path):
+    cliff = {**REGIONS, "sea": [(-100, 0), (0, 0), (0, 2), (-100, 2)]}
+    cliff["crust"] = [(-100, 2), (0, 2), (0, 0), (20, 0), (20, 100), (-100, 100)]
+    problem = problem_on(draw(tmp_path / "cliff.msh", regions=cliff), ys=(-0.001, 0, 0.001))
+    assert problem.positions[:, 2] == pytest.approx([2000, 0, 0])
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_second_order_cells_keep_their_curved_edges(tmp_path, dimension):
+    with gmsh_model({"Mesh.MeshSizeMax": 8, "Mesh.ElementOrder": 2}) as gmsh:
+        cad = gmsh.model.occ
+        if dimension == 2:
+            tags = cad.addRectangle(-9, -9, 0, 18, 9), cad.addRectangle(-9, 0, 0, 18, 9), cad.addDisk(0, 4, 0, 2, 2)
+        else:
+            tags = cad.addBox(-9, -9, -9, 18, 18, 9), cad.addBox(-9, -9, 0, 18, 18, 9), cad.addSphere(0, 0, 4, 2)
+        air, rock, ore = cad.fragment([(dimension, tag) for tag in tags], [])[1]
+        cad.synchronize()
+        for name, piece in {"air": air, "rock": set(rock) - set(ore), "ore": ore}.items():
+            gmsh.model.addPhysicalGroup(dimension, [tag for _, tag in piece], name=name)
+        gmsh.model.mesh.generate(dimension)
+        gmsh.write(str(tmp_path / "ore.msh"))
+    mesh = problem_on(tmp_path / "ore.msh", dimension, [0], resistivity={"air": np.inf, "rock": 1, "ore": 2}).own_mesh
+    middles = mesh.points[mesh.cells[:, CELL_EDGES[dimension]]].mean(axis=2) + mesh.bulge
+    curved = middles[mesh.bulge.any(axis=-1)]
+    assert len(curved) > 5
+    assert np.linalg.norm(curved - [0, 0, 4000][-dimension:], axis=1) == pytest.approx(2000)
+
+
+@pytest.mark.parametrize(
+    ("drawing", "reading", "complaint"),
+    [
+        ({"joined": False}, {}, "open face.*BooleanFragments"),
+        ({"options": {"Mesh.RecombineAll": 1}}, {}, "Quadrilateral"),
+        ({}, {"dimension": 3}, "no tetrahedra"),
+        ({}, {"ys": [150]}, "not inside the mesh"),
+        ({}, {"sites": [{"name": "A", "y": 5, "z": -1}]}, "in the air"),
+        ({}, {"resistivity": {**RESISTIVITY, "crost": 1}}, "Did you mean 'crust'"),
+        ({}, {"resistivity": {"air": np.inf, "sea": 0.3, "crust": 1}}, "'craton'.*no resistivity"),
+        ({}, {"resistivity": {**RESISTIVITY, "air": 100}}, "Write inf"),
+    ],
+)
+def test_faults_are_named(tmp_path, drawing, reading, complaint):
+    with pytest.raises(InputError, match=complaint):
+        problem_on(draw(tmp_path / "coast.msh", **drawing), **reading)
+
+
+def test_a_file_cut_short_is_refused(tmp_path):
+    path = draw(tmp_path / "coast.msh")
+    whole = path.read_bytes()
+    for length in range(0, len(whole) - 20, 97):
+        path.write_bytes(whole[:length])
+        with pytest.raises(InputError, match="coast.msh"):
+            problem_on(path)
+
+
+def test_no_script_is_run(tmp_path):
+    trace = tmp_path / "ran.txt"
+    script = f'Printf("ran") > "{trace}";\n'
+    for name in ("script.geo", "script.msh"):
+        (tmp_path / name).write_text(script)
+        with pytest.raises(InputError, match="mesh it first"):
+            problem_on(tmp_path / name)
+    (tmp_path / "coast.msh.opt").write_text(script)
+    problem_on(draw(tmp_path / "coast.msh"))
+    assert not trace.exists()
