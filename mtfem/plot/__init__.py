@@ -155,7 +155,7 @@ def write_paraview(result: Result, file: str | os.PathLike[str], periods: ArrayL
     path, mesh = Path(file), _mesh_of(result)
     if path.suffix != ".vtu":
         raise InputError(f"ParaView tells the format by the name: end {path.name} with .vtu.")
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for period in np.ravel(periods):
         arrays |= _paraview.field_arrays(result, mesh, float(period))
     on_root(lambda: write_together(path.parent, {path.name: _paraview.vtu_file(result.problem.earth, mesh, arrays)}))

@@ -80,7 +80,8 @@ def curves_figure(result: Result, sites: Ints, beside: tuple[Result, Ints, str] 
     width = min(style.PAGE, 2.4 + 2.4 * columns)
     wide = (width - _LEFT - _RIGHT + _GAP) / columns - _GAP
     tall = float(np.clip(1.5 * wide, 2.2, 4.2))
-    figure = style.Figure((width, _KEY + rows * (_HEADER + tall + _FOOTER) + 0.2), style.DPI, layout="none")
+    figure = style.Figure((width, _KEY + rows * (_HEADER + tall + _FOOTER) + 0.2), style.DPI)
+    figure.set_layout_engine("none")
     size = np.tile(figure.get_size_inches(), 2)
     own, seen = [modelled(result, site) for site in sites], [observed(result, site) for site in sites]
     other = [modelled(beside[0], site) for site in beside[1]] if beside else [[] for _ in sites]
@@ -123,8 +124,8 @@ def _limits(panel: int, models: list[list[Trace]], data: list[list[Trace]]) -> t
     values = np.concatenate([gather(models), np.percentile(measured, [1.5, 98.5]) if measured.size else []])
     if panel == 0:
         return style.log_limits(values, least_ratio=30, margin=1.6)
-    low, high = ((0, 90), (-0.1, 0.1))[panel - 1]
-    low, high = values.min(initial=low), values.max(initial=high)
+    low, high = (0.0, 90.0) if panel == 1 else (-0.1, 0.1)
+    low, high = float(values.min(initial=low)), float(values.max(initial=high))
     return low - 0.08 * (high - low), high + 0.08 * (high - low)
 
 
@@ -136,12 +137,15 @@ def _frame(
     style.log_ticks(axes.xaxis, span, ticks)
     if panel == 0:
         style.log_ticks(axes.yaxis, limits, 5)
-    else:
-        axes.yaxis.set_major_locator(
-            ticker.MultipleLocator(45 if np.ptp(limits) < 200 else 90)
-            if panel == 1
-            else ticker.MaxNLocator(3, steps=[1, 2, 5, 10])
-        )
+    elif panel == 1:
+        axes.yaxis.set_major_locator(ticker.MultipleLocator(45 if np.ptp(limits) < 200 else 90))
+    elif np.ptp(limits) < 3:
+        axes.yaxis.set_major_locator(ticker.MaxNLocator(3, steps=[1, 2, 5, 10]))
+    else:  # the huge tipper of one seafloor site must not flatten its neighbours'
+        axes.set_yscale("asinh", linear_width=0.5, subs=None)
+        steps = [step for step in (-100, -5, -1, 0, 1, 5, 100) if limits[0] <= step <= limits[1]]
+        axes.set_yticks(steps, [style.number(step) for step in steps])
+        axes.minorticks_off()
     # Lines in place of the grid of an axis, so that the axes without labels need not be drawn at all
     periods, levels = axes.xaxis.get_majorticklocs(), axes.yaxis.get_majorticklocs()
     grid = [[(period, limits[0]), (period, limits[1]), (np.nan, np.nan)] for period in periods]
@@ -180,7 +184,7 @@ def _draw_site(stack: list[Axes], own: list[Trace], other: list[Trace], seen: li
 def _head(axes: Axes, result: Result, site: int, rms: float) -> None:
     error = result.error[site]
     missed = result.problem.periods[error > result.problem.tolerance]
-    facts = f"error ≤ {style.percent(error.max())}" if np.isfinite(error).all() else "error unknown"
+    facts = f"error ≤ {style.error_percent(error.max())}" if np.isfinite(error).all() else "error unknown"
     facts += f", RMS {style.number(rms, 2)}" if np.isfinite(rms) else ""
     style.write_name(axes, result.problem.stations[site].name, (0, 1), (0, 12), xycoords="axes fraction", weight="bold")
     style.write_text(
@@ -204,4 +208,6 @@ def _add_key(figure: style.Figure, curves: list[Trace], has_data: bool, second: 
     if missed:
         keys.append(Line2D([], [], ls="", marker="x", color=style.ALARM, label="Over the tolerance"))
     columns = int(figure.get_figwidth() / 1.45)
-    figure.legend(handles=keys, loc="upper center", ncols=columns, fontsize=style.SMALL, frameon=False)
+    key = figure.legend(handles=keys, loc="upper center", ncols=columns, fontsize=style.SMALL, frameon=False)
+    for text in key.get_texts():
+        text.set(parse_math=False, usetex=False)

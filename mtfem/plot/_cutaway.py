@@ -86,15 +86,15 @@ def cutaway_figure(problem: Problem, mesh: Mesh) -> style.Figure:
 def _block(problem: Problem) -> Block:
     x, y = plan_window(problem)
     cut = central_cut(problem)
-    top, bottom = section_window(problem, cut).z
+    bottom = section_window(problem, cut).z[1]
     ground = problem.earth.ground.depth(np.linspace(*x, 101)[:, None], np.linspace(*y, 101))
-    top = min(top if not np.ptp(ground) else 0, ground.min())
-    if np.ptp(ground) and not problem.earth.shapes:
-        bottom = min(bottom, top + 5 * (ground.max() - top))
+    top, floor = min(0, float(ground.min())), float(ground.max())
+    if floor > top and not problem.earth.shapes:  # the relief is then what there is to see
+        bottom = min(bottom, top + 5 * (floor - top))
     notch = [float(np.mean(x)), float(np.mean(y))]
     if abs(cut.at - notch[1 - cut.along]) < np.ptp((y, x)[cut.along]) / 4:
         notch[1 - cut.along] = cut.at
-    return Block(x, y, (top, max(bottom, 2 * ground.max() - top)), (notch[0], notch[1]))
+    return Block(x, y, (top, max(bottom, 2 * floor - top)), (notch[0], notch[1]))
 
 
 def _patches(mesh: Mesh, block: Block, palette: Palette, relief: ReliefColours) -> list[tuple[Any, ...]]:

@@ -21,14 +21,11 @@ _DECADES = 4  # the most that the colours span
 
 
 def sample(result: Result, points: Floats, material: Ints, period: float | None) -> tuple[float, dict[str, Complexes]]:
-    """The period, and E, H and J over (point, component, polarisation); NaN in a perfect conductor."""
-    resistivity = result.problem.earth.resistivity[material]
-    solved = (resistivity > 0).all(axis=1)
-    fields = result.fields(points[solved], period)
-    found = {letter: np.full((len(points), 3, 2), complex(np.nan, np.nan)) for letter in QUANTITIES}
-    for letter in "EH":
-        found[letter][solved] = np.stack([fields[letter.lower() + axis] for axis in "xyz"], axis=1)
-    found["J"][solved] = found["E"][solved] / resistivity[solved, :, None]
+    """The period, and E, H and J over (point, component, polarisation). J is NaN in a perfect conductor."""
+    fields = result.fields(points, period)
+    found = {letter: np.stack([fields[letter.lower() + axis] for axis in "xyz"], axis=1) for letter in "EH"}
+    with np.errstate(divide="ignore", invalid="ignore"):
+        found["J"] = found["E"] / result.problem.earth.resistivity[material][:, :, None]
     return float(fields["period"]), found
 
 
@@ -47,8 +44,8 @@ def fields_figure(result: Result, mesh: Mesh, period: float | None, quantity: st
     panels = figure.subplots(len(heights), height_ratios=heights)
     for polarisation, stack in enumerate(panels.reshape(2, -1)):
         for index, (axes, window) in enumerate(zip(stack, windows, strict=True)):
-            image = strength[index, :, :, polarisation]
-            axes.imshow(image, scale.cmap, scale.norm, extent=image_extent(window), interpolation="nearest")
+            image = np.ma.masked_equal(np.nan_to_num(strength[index, :, :, polarisation]), 0)
+            axes.imshow(scale.to_rgba(image), extent=image_extent(window), interpolation="bilinear")
             _draw_flow(axes, window, field[index, :, :, :, polarisation])
             draw_ground(axes, result.problem, window)
             frame_section(axes, result.problem, window, named=False)

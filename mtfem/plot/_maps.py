@@ -1,5 +1,7 @@
 """Phase-tensor ellipses and induction arrows over the coastline, in a panel for each period."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -34,7 +36,7 @@ def ellipses_figure(result: Result, columns: Ints, colour: str) -> style.Figure:
         _add_ellipses(axes, chart.sites, result.transfer[:, column], size, facecolors=fill, edgecolors=style.INK)
         sites, data = _observed_near(result, column)
         _add_ellipses(axes, chart.sites[sites], data, size, facecolors="none", edgecolors=_OBSERVED)
-    style.colour_bar(scale, panels, COLOURINGS[colour], aspect=30, shrink=0.8)
+    style.colour_bar(scale, panels, COLOURINGS[colour], aspect=30)
     outlines = "; green outlines are observed" if result.problem.observed else ""
     figure.suptitle(f"Phase tensors, each scaled to its major axis{outlines}", fontsize=style.NORMAL + 1)
     return figure
@@ -45,9 +47,9 @@ def arrows_figure(result: Result, columns: Ints, convention: Arrows) -> style.Fi
     figure, panels = _panels(result, chart, columns)
     arrows = induction_arrows(result.transfer[:, columns], convention)
     lengths = np.linalg.norm(arrows.real, axis=-1)
-    typical = max(0.05, np.percentile(np.nan_to_num(lengths), 90, method="higher"))
-    common = {"angles": "xy", "scale_units": "xy", "scale": typical / (1.8 * _symbol_size(chart)), "zorder": 4}
-    common |= {"units": "inches", "width": 0.016 if len(chart.sites) < 80 else 0.007, "headwidth": 4}
+    typical = max(0.05, float(np.percentile(np.nan_to_num(lengths), 90, method="higher")))
+    common: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": typical / (1.8 * _symbol_size(chart))}
+    common |= {"units": "inches", "width": 0.016 if len(chart.sites) < 80 else 0.007, "headwidth": 4, "zorder": 4}
     for axes, column, own in zip(panels, columns, np.moveaxis(arrows, 1, 0), strict=True):
         sites, data = _observed_near(result, column)
         if sites.size:
@@ -67,13 +69,13 @@ def arrows_figure(result: Result, columns: Ints, convention: Arrows) -> style.Fi
 
 
 def _panels(result: Result, chart: Map, columns: Ints) -> tuple[style.Figure, list[Axes]]:
-    shape = np.ptp(chart.x) / np.ptp(chart.y)
-    across = 1 if len(columns) == 1 or shape < 0.5 else 2
+    across = 1 if chart.shape < 0.5 else 2 if len(columns) == 4 else min(3, len(columns))
     down = -(-len(columns) // across)
-    figure = style.new_figure(down * (min(0.8 * style.PAGE * shape / across, 6) + 0.65) + 0.5)
+    figure = style.new_figure(down * (min(0.8 * style.PAGE * chart.shape / across, 6) + 0.3) + 1)
     panels = [figure.add_subplot(down, across, place + 1) for place in range(len(columns))]
     for axes, period in zip(panels, result.problem.periods[columns], strict=True):
         chart.draw_quietly(axes, f"{style.number(period)} s")
+        axes.label_outer()
     if len(columns) == 1 and len(chart.sites) <= style.CROWD:
         style.name_places(panels[0], chart.sites, [station.name for station in result.problem.stations])
     return figure, panels

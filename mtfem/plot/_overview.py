@@ -18,7 +18,7 @@ def section_figure(problem: Problem, mesh: Mesh | None, cut: Cut) -> style.Figur
 
 def relief_figure(problem: Problem, mesh: Mesh | None) -> style.Figure:
     chart = Map(problem)
-    figure = style.new_figure(chart.inches)
+    figure = style.new_figure(*chart.inches)
     draw_relief(figure, chart, mesh)
     return figure
 
@@ -28,9 +28,9 @@ def check_figure(problem: Problem, mesh: Mesh | None) -> style.Figure:
     if problem.dimension == 2:
         return section_figure(problem, mesh, central_cut(problem))
     chart, windows = Map(problem), section_windows(problem, central_cut(problem))
-    heights = [chart.inches, _inches(windows)]
+    heights = [chart.inches[0], _inches(windows)]
     figure = style.new_figure(sum(heights))
-    above, below = figure.subfigures(2, height_ratios=heights)
+    above, below = figure.subfigures(2, squeeze=False, height_ratios=heights).flat
     draw_relief(above, chart, mesh)
     draw_model(below, problem, mesh, windows)
     return figure

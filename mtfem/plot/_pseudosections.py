@@ -49,7 +49,7 @@ class Line:
         """`values` is over (site, period). Long periods, which see deepest, are at the bottom."""
         rising = np.argsort(self.problem.periods)
         edges = np.exp(_edges(np.log(self.problem.periods[rising])))
-        axes.pcolormesh(self.edges, edges, values[self.order][:, rising].T, norm=scale.norm, cmap=scale.cmap)
+        axes.pcolormesh(self.edges, edges, values[self.order][:, rising].T).set(norm=scale.norm, cmap=scale.cmap)
         _period_axis(axes, (edges[0], edges[-1]))
         if len(rising) < 5:
             axes.set_yticks(self.problem.periods, [style.number(period) for period in self.problem.periods])
@@ -119,9 +119,9 @@ def misfit_figure(result: Result, error_floor: float = ERROR_FLOOR, tipper_floor
         data.period,
         size,
         np.maximum(rms, 0.01),
-        "s",
-        scale.cmap,
-        scale.norm,
+        marker="s",
+        cmap=scale.cmap,
+        norm=scale.norm,
         edgecolors="#00000040",
         linewidths=0.3,
     )

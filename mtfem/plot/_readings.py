@@ -8,7 +8,7 @@ from mtfem.responses.table import COMPONENTS
 PAIRS = ("xy", "yx")
 
 
-def component(transfer: Complexes, name: str) -> Complexes:
+def component[T: (Complexes, Floats)](transfer: T, name: str) -> T:
     return transfer[(..., *COMPONENTS[name])]
 
 

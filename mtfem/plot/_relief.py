@@ -33,7 +33,7 @@ class ReliefColours:
         self.wet = problem.earth.is_wet(self.x, self.y)
         self.flat = not np.ptp(self.z) and not self.wet.any()
         self.coastal = self.wet.any() and not self.wet.all()
-        low, high = -self.z.max() - 1e-3, -self.z.min() + 1e-3
+        low, high = -float(self.z.max()) - 1e-3, -float(self.z.min()) + 1e-3
         if self.coastal:
             norm = TwoSlopeNorm(0, low, max(high, 1))
             self.scale = ScalarMappable(norm, ListedColormap(np.concatenate([_WATER, _LAND])))
@@ -47,7 +47,7 @@ class ReliefColours:
 
     def shaded(self) -> Floats:
         """Lit from the top left."""
-        light = LightSource().hillshade(-self.z, vert_exag=40 / max(np.ptp(self.z), 1e-3))
+        light = LightSource().hillshade(-self.z, vert_exag=40 / (np.ptp(self.z) + 1e-3))
         colours = self.of(self.z, self.wet)[..., :3]
         return np.clip(colours * (1 + 0.35 * (light - np.median(light)))[..., None], 0, 1)
 
@@ -74,9 +74,20 @@ class Map:
         self.sites = problem.positions[:, [1, 0]] / self.unit.metres  # across and up the page
 
     @property
-    def inches(self) -> float:
-        """The height that suits the page."""
-        return float(np.clip(0.8 * style.PAGE * np.ptp(self.x) / np.ptp(self.y) + 0.7, 3, 7))
+    def shape(self) -> float:
+        """Height over width."""
+        return float(np.ptp(self.x) / np.ptp(self.y))
+
+    @property
+    def inches(self) -> tuple[float, float]:
+        """The height and width of a figure that holds it and a colour bar."""
+        height = min(6, (style.PAGE - 1.7) * self.shape)
+        return max(3, height + 0.6), height / self.shape + 1.7
+
+    def rocks(self) -> Floats:
+        """An image of the resistivity just under the ground."""
+        relief = self.relief
+        return Palette(self.problem.earth).colours[self.problem.earth.rock_at(relief.x, relief.y, relief.z + 1e-3)]
 
     def draw(self, axes: Axes, colours: Floats, title: str = "") -> None:
         """`colours` is an image on the relief's pixels; the coastline goes over it."""
@@ -100,7 +111,7 @@ class Map:
         longitude = frame.longitude + _wrapped(longitude - frame.longitude)  # unbroken across the date line
         for degrees, letters in ((latitude, "NS"), (longitude, "EW")):
             if np.ptp(degrees) < 180:  # not around a pole
-                levels = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(degrees.min(), degrees.max())
+                levels = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(*np.percentile(degrees, [0, 100]))
                 page = y / self.unit.metres, x / self.unit.metres
                 lines = axes.contour(*page, degrees, levels, colors="#444444", linewidths=0.5, linestyles=":")
                 names = {
@@ -111,7 +122,8 @@ class Map:
 
     def draw_quietly(self, axes: Axes, title: str) -> None:
         """As a background for symbols."""
-        self.draw(axes, 1 - 0.3 * (1 - self.relief.of(self.relief.z, self.relief.wet)), title)
+        colours = self.rocks() if self.relief.flat else self.relief.of(self.relief.z, self.relief.wet)
+        self.draw(axes, 1 - (0.15 if self.relief.flat else 0.35) * (1 - colours), title)
 
     @property
     def _page(self) -> tuple[Floats, Floats]:
@@ -122,9 +134,8 @@ def draw_relief(page: FigureBase, chart: Map, mesh: Mesh | None) -> None:
     """On level, dry ground the map shows the rock at the surface instead."""
     problem, relief, axes = chart.problem, chart.relief, page.subplots()
     if relief.flat:
-        palette = Palette(problem.earth)
-        chart.draw(axes, palette.colours[problem.earth.rock_at(relief.x, relief.y, relief.z + 1e-3)])
-        palette.explain([axes])
+        chart.draw(axes, chart.rocks())
+        Palette(problem.earth).explain([axes])
     else:
         chart.draw(axes, relief.shaded())
         relief.explain(axes)

@@ -21,7 +21,7 @@ def clipped(surface: Any, box: np.ndarray) -> Any:
     return surface
 
 
-def add_patch(plotter: Any, polygons: np.ndarray, colours: np.ndarray, box: np.ndarray) -> None:
+def add_patch(plotter: Any, polygons: np.ndarray, colours: np.ndarray, box: np.ndarray, toward: np.ndarray) -> None:
     count, corners, _ = polygons.shape
     nodes = np.arange(count * corners).reshape(count, corners)
     faces = pyvista.PolyData.from_regular_faces(polygons.reshape(-1, 3), nodes)
@@ -31,15 +31,16 @@ def add_patch(plotter: Any, polygons: np.ndarray, colours: np.ndarray, box: np.n
     edges = pyvista.PolyData(faces.points, lines=rings.ravel())
     faces, edges = clipped(faces.triangulate(), box), clipped(edges, box)
     if faces.n_cells and edges.n_cells:
-        plotter.add_mesh(faces, scalars="colours", rgba=True, ambient=0.45, diffuse=0.6)
-        plotter.add_mesh(edges, color="#333333", line_width=1, lighting=False)
+        plotter.add_mesh(faces, scalars="colours", rgba=True, ambient=0.62, diffuse=0.42)
+        # A little nearer to the eye, or their own faces would hide them in places
+        plotter.add_mesh(edges.translate(0.002 * toward), color="#555555", line_width=1, lighting=False)
 
 
 def render(scene: dict[str, Any], picture: str) -> None:
     plotter: Any = pyvista.Plotter(off_screen=True, window_size=list(scene["pixels"]))
     plotter.set_background("white")
-    for patch in scene["patches"]:
-        add_patch(plotter, *patch)
+    for polygons, colours, box in scene["patches"]:
+        add_patch(plotter, polygons, colours, box, scene["toward"])
     plotter.enable_parallel_projection()
     plotter.camera_position = [scene["focus"] + 5 * scene["toward"], scene["focus"], (0, 0, 1)]
     plotter.camera.parallel_scale = scene["half_height"]

@@ -9,7 +9,7 @@ import jinja2
 import numpy as np
 
 from mtfem.model.earth import SEA
-from mtfem.plot._style import number, percent
+from mtfem.plot._style import error_percent, number, percent
 from mtfem.responses.misfit import misfit
 from mtfem.responses.result import Result
 from mtfem.responses.table import CONVENTIONS, x_azimuth
@@ -30,7 +30,7 @@ class Picture:
 
 def report_page(result: Result, pictures: list[Picture], shortfalls: Sequence[str], notes: Sequence[str]) -> str:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.filters.update(number=number, percent=percent)
+    environment.filters.update(number=number, percent=percent, error_percent=error_percent)
     template = environment.from_string(files("mtfem.plot").joinpath("_report.html").read_text(encoding="utf-8"))
     return template.render(
         result=result,
@@ -53,7 +53,7 @@ def _facts(result: Result) -> dict[str, str]:
         "Periods": f"{len(problem.periods):,}, from {low} to {high} s" if len(problem.periods) > 1 else f"{low} s",
         "Method": _METHODS.get(result.method, result.method),
         "Largest system": f"{result.unknowns:,} unknowns",
-        "Median estimated error": percent(float(np.median(result.error))),
+        "Median estimated error": error_percent(float(np.median(result.error))),
         "Direction of x": f"{number(x_azimuth(problem))}° east of north",
     }
     if result.mesh is not None:
@@ -88,7 +88,7 @@ def _sites(result: Result) -> list[dict[str, str]]:
             "Latitude": "" if site.latitude is None else number(round(site.latitude, 5), 9),
             "Longitude": "" if site.longitude is None else number(round(site.longitude, 5), 9),
             "H from": site.magnetic_from or "",
-            "Largest error": percent(error.max()),
+            "Largest error": error_percent(error.max()),
             "At period (s)": number(problem.periods[error.argmax()]),
             "RMS misfit": number(fit, 3) if np.isfinite(fit) else "",
         }

@@ -126,9 +126,12 @@ def _fill_materials(axes: Axes, problem: Problem, window: Window, palette: Palet
 
 def _fill_cells(axes: Axes, polygons: Floats, material: Ints, window: Window, palette: Palette) -> None:
     seen = window.touches(polygons)
+    if palette.earth.bottoms and (palette.resistivity == 0).any():  # a perfect conductor only bounds the mesh
+        top, bottom = np.divide([palette.earth.bottoms[-1], window.z[1]], window.unit.metres)
+        axes.axhspan(top, max(top, bottom), color=style.METAL_COLOUR, linewidth=0, zorder=0)
     in_air = np.isinf(palette.resistivity[material[seen]])
     # Edges fade as they multiply, or a fine mesh would hide the model
-    edges = np.outer(np.where(in_air, 0.3, 1) * np.clip(30 / np.sqrt(seen.sum() + 1), 0.2, 0.6), [0, 0, 0, 1])
+    edges = np.outer(np.where(in_air, 0.3, 1) * np.clip(20 / np.sqrt(seen.sum() + 1), 0.15, 0.6), [0, 0, 0, 1])
     cells = PolyCollection(
         polygons[seen] / window.unit.metres,  # type: ignore[arg-type]
         facecolors=palette.colours[material[seen]],

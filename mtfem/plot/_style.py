@@ -4,6 +4,7 @@ import io
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, Context
 from typing import Any
 
 import matplotlib.figure
@@ -66,7 +67,7 @@ class LengthUnit:
         return f"{number(length / self.metres)} {self.name}"
 
 
-def number(value: float, digits: int = 4) -> str:
+def number(value: float | np.floating, digits: int = 4) -> str:
     """Rounded, and without an exponent while that stays short."""
     rounded = float(f"{value:.{digits}g}") + 0.0
     plain = rounded == 0 or 1e-4 <= abs(rounded) < 1e7
@@ -74,7 +75,14 @@ def number(value: float, digits: int = 4) -> str:
 
 
 def percent(share: float) -> str:
-    return f"{number(100 * share, 2)} %" if np.isfinite(share) else "unknown"
+    return f"{number(100 * share)} %"
+
+
+def error_percent(error: float) -> str:
+    """Rounded up to two figures, so that an error just over the tolerance never reads as equal to it."""
+    if not np.isfinite(error):
+        return "unknown"
+    return percent(float(Context(2, ROUND_CEILING).create_decimal(f"{error:.12g}")))
 
 
 def describe(axes: Axes, title: str = "", x: str = "", y: str = "") -> None:
@@ -110,7 +118,7 @@ def spaced(places: Floats, gap: ArrayLike) -> Ints:
 
 
 def mark_sites(axes: Axes, places: Floats, names: Sequence[str] = ()) -> None:
-    crowded = {"markersize": 2.5, "markeredgewidth": 0.3} if len(places) > CROWD else {}
+    crowded: dict[str, Any] = {"markersize": 2.5, "markeredgewidth": 0.3} if len(places) > CROWD else {}
     axes.plot(*places.T, scalex=False, scaley=False, **(SITE | crowded))
     if names and not crowded:
         name_places(axes, places, names)

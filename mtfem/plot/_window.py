@@ -57,12 +57,13 @@ def plan_window(problem: Problem) -> tuple[Range, Range]:
     low, high = sites.min(axis=0), sites.max(axis=0)
     reach = float((high - low).max()) or _skin_depth(problem)
     near = np.concatenate([sites, _nearest_coast(problem, low, high, reach)])
-    spans = []
+    spans: list[Range] = []
     for axis in (0, 1):
         edges = np.concatenate([[], *(_edges(shape)[axis] for shape in problem.earth.shapes)])
         edges = edges[(edges >= low[axis] - reach / 2) & (edges <= high[axis] + reach / 2)]
         spans.append((min([*near[:, axis], *edges]), max([*near[:, axis], *edges])))
-    size = max(end - start for start, end in spans) or reach
+    depths = [depth for shape in problem.earth.shapes for depth in _edges(shape)[2] if depth <= reach]
+    size = float(max([end - start for start, end in spans] + depths)) or reach
     x, y = (_widened(span, 0.6 * size, _MARGIN * size) for span in spans)
     return x, y
 
@@ -84,10 +85,11 @@ def section_window(problem: Problem, cut: Cut) -> Window:
     width = distance[1] - distance[0]
     top, floor = _relief_range(problem, cut, distance)
     depths = np.concatenate([problem.earth.bottoms, *(_edges(shape)[2] for shape in problem.earth.shapes)])
-    depths = depths[(depths > top) & (depths < floor + width)]
+    depths = depths[(depths > top) & (depths < floor + 2 * width)]
     height = 1.25 * (depths.max() - top) if depths.size else min(0.3 * width, _skin_depth(problem))
-    height = max(height, 2 * (max(floor, problem.positions[:, 2].max()) - top))
-    return Window(cut, distance, (min(top, problem.positions[:, 2].min()) - 0.04 * height, top + height))
+    height = max(height, 2 * (max(floor, float(problem.positions[:, 2].max())) - top))
+    top, bottom = min(top, float(problem.positions[:, 2].min())) - 0.04 * height, top + height
+    return Window(cut, _widened(distance, height, 0), (top, bottom))
 
 
 def close_up(problem: Problem, window: Window) -> Window | None:
