@@ -62,7 +62,9 @@ class Pencil:
             self._analysed = True
         info = self._factors.getMumpsInfo
         entries = info(_FACTOR_ENTRIES)  # Negative counts are in millions
-        return Needs(1e6 * info(_MEGABYTES_IN_CORE), 1e6 * info(_MEGABYTES_OUT_OF_CORE), 16 * max(entries, -1e6 * entries))
+        return Needs(
+            1e6 * info(_MEGABYTES_IN_CORE), 1e6 * info(_MEGABYTES_OUT_OF_CORE), 16 * max(entries, -1e6 * entries)
+        )
 
     def keep_on_disk(self) -> None:
         """Have MUMPS write the factors to files in MUMPS_OOC_TMPDIR, or else in /tmp."""

@@ -1,0 +1,144 @@
+"""The 3-D discretisation, as the adaptive loop sees it."""
+
+from collections.abc import Callable
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from mtfem.arrays import Bools, Complexes, Floats, Ints
+from mtfem.fem.compiled import to_dolfinx
+from mtfem.fem.volume.assessment import Assessment, Assessor, allowed_for_elements, too_near
+from mtfem.fem.volume.cells import Cells
+from mtfem.fem.volume.memory import Budget, rough_bytes
+from mtfem.fem.volume.refinement import refined
+from mtfem.fem.volume.sampling import Sampler
+from mtfem.fem.volume.solution import Solution, Task
+from mtfem.fem.volume.space import unknowns_of
+from mtfem.meshing.mesh import Mesh
+from mtfem.meshing.volume import GroundMisfit, Sizing, build_mesh, first_sizing, ground_misfit
+from mtfem.model.cover import out_of_reach
+from mtfem.model.problem import Problem
+from mtfem.responses.outcome import Side
+from mtfem.responses.transfer import SiteFields
+from mtfem.solve.ranks import wait_for_all
+from mtfem.solve.scheme import Estimate, OutOfMemory, Plan, Scheme
+from mtfem.solve.stack import MPI
+from mtfem.solve.sweep import SHIFT_SPAN, split_by_decades
+
+K = dict(order=3, coarseness=1.0, reach=1.0)
+_MOST_REMESHINGS = 8
+_AIM = 0.8  # of the error allowed, so that a refinement seldom falls just short
+_BLAMED = 0.8  # the share of the thinning's error whose facets are made finer
+
+
+def schemes(problem: Problem, comm: MPI.Comm, memory_bytes: float) -> list[Scheme]:
+    """One for each band of periods that shares a mesh. `memory_bytes` is for all ranks on one machine together."""
+    budget = Budget.shared(comm, memory_bytes)
+    return [Band(problem, columns, comm, budget) for columns in split_by_decades(1 / problem.periods, SHIFT_SPAN)]
+
+
+class Band:
+    """`columns` are in order of rising frequency.
+
+    A plan holds the mesh, the order, the sizing that the mesh was built from (None for the user's own), how often
+    it was built again, and whether an earlier pass gave an answer.
+    """
+
+    def __init__(self, problem: Problem, columns: Ints, comm: MPI.Comm, budget: Budget) -> None:
+        self.columns, self._problem, self._comm, self._budget = columns, problem, comm, budget
+        periods = problem.periods[columns]
+        self.name = f"3-D, {periods[0]:.6g} s" if len(periods) == 1 else f"3-D, {periods[-1]:.6g} to {periods[0]:.6g} s"
+        self._omegas = 2 * np.pi / periods
+        self._sought = ~np.logical_or(*out_of_reach(problem))[:, columns]
+        self._last: tuple[Assessment, GroundMisfit | None] | None = None
+
+    def first_plan(self) -> Plan:
+        problem = self._problem
+        plan = {"order": K["order"], "remeshings": 0, "answered": False}
+        if problem.own_mesh is not None:
+            return plan | {"mesh": asdict(problem.own_mesh), "sizing": None}
+        return plan | self._built(first_sizing(problem, problem.periods[self.columns], K["coarseness"], K["reach"]))
+
+    def forecast(self, plan: Plan) -> tuple[int, float]:
+        cells = self._cells(plan)
+        task = Task(self._problem, cells, to_dolfinx(cells.mesh, self._comm), self._omegas, self._sought, self._budget)
+        try:
+            solution = Solution(task, plan["order"])
+        except OutOfMemory:
+            unknowns = unknowns_of(cells, plan["order"])
+            return unknowns, rough_bytes(unknowns)
+        used, _ = self._budget.demand(self._comm, solution.pencil.analyse().in_core + solution.working_bytes)
+        solution.free()
+        return solution.space.unknowns, used
+
+    def solve(self, plan: Plan) -> Estimate:
+        cells = self._cells(plan)
+        misfit = None if plan["sizing"] is None else ground_misfit(self._problem, cells.mesh)
+        assessor = Assessor(self._problem, cells, misfit, self._omegas, self._sought, self._comm, self._budget)
+        result = assessor.assess(plan["order"], self._may_remesh(plan), must_answer=not plan["answered"])
+        self._last = result, misfit
+        return Estimate(result.fields, result.error, result.unknowns)
+
+    def refine(self, plan: Plan, failing: Bools) -> Plan | None:
+        if self._last is None:
+            self.solve(plan)
+        assert self._last is not None
+        (result, misfit), self._last = self._last, None
+        if result.out_of_memory is not None:
+            raise OutOfMemory(result.out_of_memory)
+        plan, tolerance = plan | {"answered": True}, self._problem.tolerance
+        if self._may_remesh(plan) and (sizing := self._truer_geometry(plan, result, misfit)) is not None:
+            return plan | self._built(sizing) | {"remeshings": plan["remeshings"] + 1}
+        allowed = allowed_for_elements(tolerance, result.thinning, result.reach + result.sweep)
+        excess = np.where(failing & np.isfinite(result.elements), result.elements / allowed, 0).max()
+        if result.roughness is None or excess <= 1:
+            return None
+        roughness, earth = result.roughness, None if plan["sizing"] is None else self._problem.earth
+        return plan | {
+            "mesh": self._from_root(lambda: asdict(refined(self.mesh(plan), roughness, _AIM / excess, earth)))
+        }
+
+    def mesh(self, plan: Plan) -> Mesh:
+        return Mesh(**plan["mesh"])
+
+    def fields(self, plan: Plan, points: Floats, period: float, side: Side) -> tuple[Complexes, Complexes]:
+        return Sampler(self._cells(plan), plan["order"], period, self._comm, self._budget).at(points, side)
+
+    def _cells(self, plan: Plan) -> Cells:
+        return Cells(self.mesh(plan), self._problem.earth.resistivity)
+
+    def _may_remesh(self, plan: Plan) -> bool:
+        return plan["sizing"] is not None and plan["remeshings"] < _MOST_REMESHINGS
+
+    def _truer_geometry(self, plan: Plan, result: Assessment, misfit: GroundMisfit | None) -> Sizing | None:
+        """With a wider domain or finer relief, if either is called for."""
+        sizing = before = Sizing(**plan["sizing"])
+        if too_near(result.reach, self._problem.tolerance)[self._sought].any():
+            centre = np.r_[sizing.box[:2].mean(axis=1), 0][:, None]
+            sizing = replace(sizing, box=centre + 2.5 * (sizing.box - centre))
+        if result.blame is not None and misfit is not None:
+            order = np.argsort(-result.blame)
+            blamed = order[: 1 + np.searchsorted(np.cumsum(result.blame[order]), _BLAMED * result.blame.sum())]
+            corners = self.mesh(plan).points[misfit.nodes[blamed], :2]
+            widths = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).mean(axis=1)
+            sizing = sizing.finer(corners.mean(axis=1), 0.5 * widths)
+        return None if sizing is before else sizing
+
+    def _built(self, sizing: Sizing) -> Plan:
+        return {"sizing": asdict(sizing), "mesh": self._from_root(lambda: asdict(build_mesh(self._problem, sizing)))}
+
+    def _from_root(self, make: Callable[[], Plan]) -> Plan:
+        """Made once, so that ranks on unlike machines cannot differ."""
+        made: Plan | Exception | None = None
+        if self._comm.rank == 0:
+            try:
+                made = make()
+            except Exception as error:
+                made = error
+        if self._comm.size > 1:
+            wait_for_all(self._comm)
+            made = self._comm.bcast(made)
+        if isinstance(made, Exception):
+            raise made
+        assert made is not None
+        return made
