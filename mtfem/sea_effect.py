@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     import xarray
 
     from mtfem.model.description import Model
+    from mtfem.simulation import Method
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,7 @@ class SeaEffect:
     def corrected(self) -> Observed | None:
         """The observed data as they would be without the sea and the relief; None if there are none.
 
-        Z' = Z_plain Z_coastal⁻¹ Z, after Nolasco et al. (1998), and T' = T - (T_coastal - T_plain).
+        Z' = Z_plain Z_coastal⁻¹ Z, and T' = T - (T_coastal - T_plain).
         Periods that the model does not reach are left out.
         """
         observed = self.coastal.problem.observed
@@ -85,7 +86,11 @@ class SeaEffect:
         """Write the coastal result, sea_effect.csv and any corrected data into `folder`: all of them, or none."""
         from mtfem.io.result_folder import save_sea_effect
 
-        return on_root(lambda: save_sea_effect(self.coastal, self.plain, self._columns(), self.corrected, Path(folder)))
+        return on_root(
+            lambda: save_sea_effect(
+                self.coastal, self.plain, self._columns(), self.corrected, Path(folder).expanduser()
+            )
+        )
 
     def _columns(self) -> dict[str, table.Column]:
         coastal, plain, rows = self.coastal.transfer, self.plain.transfer, ("site", "period")
@@ -107,7 +112,7 @@ class SeaEffect:
 
 
 def simulate_sea_effect(
-    model: "Model", tolerance: float | None = None, *, method: str = "fe", max_memory: float | None = None
+    model: "Model", tolerance: float | None = None, *, method: "Method" = "fe", max_memory: float | None = None
 ) -> SeaEffect:
     """As `simulate`, once as the model is and once without its sea and relief."""
     from mtfem.prepare import prepare
@@ -126,7 +131,7 @@ def without_sea(problem: Problem) -> Problem:
     earth = problem.earth
     if problem.own_mesh is not None:
         raise InputError(
-            "The sea cannot be taken out of your own [mesh]. Run twice instead, once with rock's resistivity in the sea."
+            "The sea cannot be taken out of your own [mesh]. Run twice, once with rock's resistivity in the sea."
         )
     if earth.ground.z_range == (0, 0):
         raise InputError("This model has no sea and no relief to take out. Give it a [surface], and a [sea].")

@@ -136,6 +136,12 @@ def test_the_correction_takes_the_sea_out_of_the_data(tmp_path):
     assert sorted(path.name for path in tmp_path.rglob("*.*")) == ["responses.csv", "responses.nc"]
 
 
+def test_corrected_files_outlive_a_run_that_reads_them(tmp_path):
+    distorted(coast(periods=[1, 10, 100]))[0].save(tmp_path)
+    result_of(coast(site=[], sites={"edi": str(tmp_path / "corrected_edi")})).save(tmp_path)
+    assert len(list(tmp_path.glob("corrected_edi/*.edi"))) == 2
+
+
 def test_a_missing_component_stays_missing_and_costs_no_other():
     effect, _ = distorted(coast(periods=[1, 10, 100]), missing=(0, 0, 0, 0))
     assert np.argwhere(np.isnan(effect.corrected.transfer)).tolist() == [[0, 0, 0]]

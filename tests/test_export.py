@@ -204,7 +204,7 @@ def test_what_we_write_we_read_back(tmp_path, to, dimension, place, strike, expo
             assert (back.x, back.y) == (ours.x, ours.y)
     if place and to in ("modem", "mare2dem"):
         assert (*survey.origin, survey.strike) == pytest.approx((*place, strike), abs=1e-7)
-    observed = Observed.gather(dict(enumerate(survey.soundings)), float(f"{strike:.12g}") if place else 0)
+    observed = Observed.gather(dict(enumerate(survey.soundings)), strike if place else 0)
     if to == "mare2dem":
         transfer[..., [0, 1, 2], [0, 1, 0]] = np.nan
     expected = transfer.reshape(-1, 3, 2)
@@ -212,6 +212,17 @@ def test_what_we_write_we_read_back(tmp_path, to, dimension, place, strike, expo
     assert_allclose(observed.transfer, expected, rtol=1e-8, atol=1e-10)
     assert_allclose(observed.error[:, 1, 0], 0.05 * np.abs(expected[:, 1, 0]), rtol=1e-8)
     assert_allclose(observed.error[:, 2, 1], 0.03, rtol=1e-8)
+
+
+@pytest.mark.parametrize("to", FORMATS)
+@pytest.mark.parametrize("origin", [None, {"strike": 30}, {"latitude": 48, "longitude": 179.99, "strike": -70}])
+def test_an_export_serves_as_the_sites_of_the_same_model(tmp_path, to, origin):
+    result = result_of(coast(origin=origin))
+    files = [str(path) for path in data_files(result, tmp_path, to)]
+    again = coast(origin=origin, site=[], periods=None, sites={"file": files})
+    assert_allclose(again.positions, result.problem.positions, atol=0.01)
+    assert_allclose(again.periods, [1, 10, 100])
+    assert_allclose(again.observed.transfer[:, 1, 0], result.transfer[:, RISING, 1, 0].ravel())
 
 
 def damage(text, random):

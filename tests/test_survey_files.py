@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from synthetic import FIELD_UNIT, MU0
+from synthetic import FIELD_UNIT, MU0, coast
 
 from mtfem.errors import InputError
 from mtfem.io.surveys import is_survey, read_survey
@@ -17,7 +17,8 @@ SITES = {
     "edi/metronix_GEO858.edi": ("GEO858", 22.691378, 139.705040, 181, 73, 0.005154639, 52.91741 + 25.29456j),
     "edi/cgg_TEST01.edi": ("TEST01", -30.930285, 127.229230, 175.27, 73, 0.001211527, 229.6332 + 364.2556j),
     "edi/quantec_spectra_TEST01.edi": ("TEST 01", -23.051133, 139.467533, 122, 41, 1.006127e-4, 248.0625 + 269.7286j),
-    "edi/geotools_spectra_rotated_SAGE.edi": ("SAGE_2005_og", 35.55, -106.283333, None, 33, 0.004196391, 188.7067 + 107.4208j),
+    "edi/geotools_spectra_rotated_SAGE.edi":
+        ("SAGE_2005_og", 35.55, -106.283333, None, 33, 0.004196391, 188.7067 + 107.4208j),
     "edi/mtpy_rotated_gv100.edi": ("gv100", 38.611381, -118.535261, 1437.4, 48, 0.0013021, 1090.806 + 2750.944j),
     "edi/decimal_pb23.edi": ("pb23", -30.213338, 139.730990, 42, 43, 0.0128, 24.60837 + 32.01538j),
     "edi/no_position_21PBS.edi": ("21PBS-FJM", None, None, 0, 47, 0.0007264274, 1122.611 + 354.1492j),
@@ -73,7 +74,8 @@ XML = r"""<EM_TF><Site><Id>A</Id><Location><Latitude>-0.5</Latitude><Longitude>2
 <Orientation angle_to_geographic_north="0">orthogonal</Orientation></Site>
 <ProcessingInfo><SignConvention>exp(+ i\omega t)</SignConvention></ProcessingInfo>
 <SiteLayout><InputChannels><Magnetic name="Hx" orientation="0"/><Magnetic name="Hy" orientation="90"/></InputChannels>
-<OutputChannels><Electric name="Ex" orientation="45"/><Electric name="Ey" orientation="90"/></OutputChannels></SiteLayout>
+<OutputChannels><Electric name="Ex" orientation="45"/><Electric name="Ey" orientation="90"/></OutputChannels>
+</SiteLayout>
 <Data><Period value="1"><Z units="[mV/km]/[nT]"><Value name="ZXX">1 0</Value><Value name="ZXY">10 12</Value>
 <Value name="ZYX">-20 -22</Value><Value name="ZYY">3 1</Value></Z><Z.VAR><Value name="ZXY">8</Value></Z.VAR>
 <T><Value name="Tx">0.1 0.01</Value><Value name="Ty">0.3 0.03</Value></T></Period></Data></EM_TF>
@@ -225,6 +227,22 @@ def test_an_empty_value_spoils_only_what_it_enters(read):
     assert np.isnan(Observed.gather(soundings, 0).transfer).sum() == 1
     assert np.isnan(Observed.gather(soundings, 90).transfer[0, 1, 1])
     assert np.isnan(Observed.gather(soundings, 30).transfer[0]).sum() == 4
+
+
+def test_data_that_cannot_be_turned_are_not_lost_in_silence(read, tmp_path):
+    read(EDI, ">ZXX", ">AXX", ">ZYY", ">AYY", " 0 0\n", " 20.001 20.001\n")
+
+    def problem(strike):
+        return coast(site=[], sites={"edi": str(tmp_path / "site.txt")}, origin={"strike": strike})
+
+    assert "set [origin] strike = 20.001" in " ".join(problem(0).notes)
+    assert "turned" not in " ".join(problem(20).notes)
+    assert problem(20).observed.transfer[0, 0, 1] == pytest.approx(FIRST[0, 1])
+
+
+def test_a_site_with_no_position_is_refused_by_name(samples):
+    with pytest.raises(InputError, match="no_position_21PBS.edi.*no position"):
+        coast(site=[], sites={"edi": str(samples / "edi/no_position_21PBS.edi")})
 
 
 def test_the_other_time_factor_conjugates_impedance_and_tipper(read):

@@ -30,8 +30,8 @@ class Group:
     def add_text(self, name: str, dimension: str, texts: Any) -> None:
         self.add(name, dimension, np.array(list(texts), dtype=object))
 
-    def __contains__(self, name: str) -> bool:
-        return name in self.variables
+    def get(self, name: str) -> np.ndarray | None:
+        return self[name] if name in self.variables else None
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.variables[name].values

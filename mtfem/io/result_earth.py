@@ -6,6 +6,7 @@ import shapely
 from mtfem.io.netcdf import Group
 from mtfem.meshing.mesh import Mesh
 from mtfem.model.earth import Earth
+from mtfem.model.facets import Facets
 from mtfem.model.frame import Frame
 from mtfem.model.ground import Ground, Profile
 from mtfem.model.relief import LOCAL, Chart, Patch, Relief
@@ -49,7 +50,7 @@ def mesh_group(mesh: Mesh) -> Group:
 
 
 def read_mesh(group: Group) -> Mesh:
-    return Mesh(group["points"], group["cells"], group["material"], group["bulge"] if "bulge" in group else None)
+    return Mesh(group["points"], group["cells"], group["material"], group.get("bulge"))
 
 
 def _numbers(shape: Shape) -> tuple[str, list[float]]:
@@ -78,6 +79,10 @@ def _ground_group(ground: Ground) -> Group:
     if isinstance(ground, Relief):
         grids = {f"grid_{number}": _grid_group(patch) for number, patch in enumerate(ground.patches)}
         return Group({"kind": "grids", **frame_attributes(ground.frame)}, groups=grids)
+    if isinstance(ground, Facets):
+        group = Group({"kind": "facets"})
+        group.add("corners", "facet corner xyz", ground.corners, "m")
+        return group
     assert isinstance(ground, Profile)
     group = Group({"kind": "profile"})
     group.add("y", "point", ground.y, "m")
@@ -89,6 +94,8 @@ def _read_ground(group: Group) -> Ground:
     if group.attributes["kind"] == "grids":
         grids = (group.groups[f"grid_{number}"] for number in range(len(group.groups)))
         return Relief(read_frame(group), tuple(map(_read_grid, grids)))
+    if group.attributes["kind"] == "facets":
+        return Facets(group["corners"])
     return Profile(group["y"], group["z"])
 
 

@@ -1,5 +1,6 @@
 """A result as a folder: responses.csv for people, and responses.nc, which holds everything."""
 
+from collections.abc import Collection
 from functools import partial
 from pathlib import Path
 
@@ -24,13 +25,17 @@ def save(result: Result, folder: Path, more: dict[str, Content] | None = None) -
     files: dict[str, Content] = {TABLE: _grid_table(result, responses), DATASET: partial(result_format.write, result)}
     files |= more or {}
     with claimed(folder):
+        return write_together(folder, files, remove=_stale(result, folder, files))
+
+
+def _stale(result: Result, folder: Path, files: Collection[str]) -> list[str]:
+    corrected = {Path(name).name for name in files if Path(name).parent.name == CORRECTED_EDI}
+    stale = [f"{CORRECTED_EDI}/{name}" for name in earlier_files(folder / CORRECTED_EDI, corrected)]
+    if CORRECTED_EDI in result.problem.description:  # They are this run's input
         stale = []
-        if more or (folder / PLAIN).exists():
-            kept = [Path(name).name for name in files if Path(name).parent.name == CORRECTED_EDI]
-            stale = [f"{CORRECTED_EDI}/{name}" for name in earlier_files(folder / CORRECTED_EDI, kept)]
-        if (folder / PLAIN).exists():
-            stale += [name for name in (EFFECT, CORRECTED, PLAIN) if name not in files]
-        return write_together(folder, files, remove=stale)
+    if (folder / PLAIN).exists():
+        stale += [name for name in (EFFECT, CORRECTED, PLAIN) if name not in files]
+    return stale
 
 
 def save_sea_effect(

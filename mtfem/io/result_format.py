@@ -101,10 +101,10 @@ def _problem(root: Group) -> Problem:
         tolerance=about["tolerance"],
         notes=tuple(run["input_note"]),
         frame=None if frame == Frame() else frame,
-        observed=observed and Observed(*(observed[name] for name in ("row_site", "row_period", "transfer", "error"))),
+        observed=_read_observed(observed) if observed else None,
         description=about["model"],
         own_mesh=read_mesh(root.groups["own_mesh"]) if "own_mesh" in root.groups else None,
-        grid={axis: run[f"grid_{axis}"] for axis in "xyz" if f"grid_{axis}" in run},
+        grid={axis: run[f"grid_{axis}"] for axis in "xyz" if f"grid_{axis}" in run.variables},
     )
 
 
@@ -114,7 +114,7 @@ def _outcome(root: Group) -> Outcome:
         SiteFields(sites["electric_field"], sites["magnetic_field"]),
         root["error"],
         run.attributes["unknowns"],
-        mesh and read_mesh(mesh),
+        read_mesh(mesh) if mesh else None,
         shortfalls=tuple(map(Shortfall, run["shortfall_rows"].astype(bool), run["shortfall"])),
         notes=tuple(run["solver_note"]),
     )
@@ -135,7 +135,7 @@ def _read_stations(root: Group) -> tuple[Station, ...]:
     sites = root.groups["sites"]
 
     def optional(group: Group, name: str, index: int) -> float | None:
-        return float(group[name][index]) if name in group and np.isfinite(group[name][index]) else None
+        return float(group[name][index]) if name in group.variables and np.isfinite(group[name][index]) else None
 
     return tuple(
         Station(
@@ -173,3 +173,7 @@ def _observed(observed: Observed) -> Group:
     group.add("transfer", "row output input", observed.transfer)
     group.add("error", "row output input", observed.error)
     return group
+
+
+def _read_observed(group: Group) -> Observed:
+    return Observed(group["row_site"], group["row_period"], group["transfer"], group["error"])

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from mtfem.arrays import Complexes, Floats, Ints
 
 SAME_PERIOD = 2e-4  # relative: files round periods to five figures or so
+SAME_ANGLE = 0.01  # degrees: files round these too, and any turn at all loses data that lack their diagonal
 MOST_PERIODS_A_DECADE = 20  # more than instruments give for one site: the sites' periods then differ
 
 
@@ -78,6 +79,8 @@ class Observed:
             transfer, error = sounding.transfer.copy(), sounding.error.copy()
             for kind, outputs in enumerate((slice(0, 2), slice(2, 3))):
                 turn = (strike if sounding.north_known else 0) - sounding.azimuth[:, kind]
+                quarters = 90 * np.round(turn / 90)
+                turn = np.where(np.abs(turn - quarters) < SAME_ANGLE, quarters, turn)
                 transfer[:, outputs] = rotate(sounding.transfer, turn)[:, outputs]
                 error[:, outputs] = rotate_error(sounding.error, turn)[:, outputs]
             rows = np.argsort(sounding.periods)
@@ -85,6 +88,24 @@ class Observed:
             parts.append((np.full(len(rows), site), sounding.periods[rows], transfer[rows], error[rows]))
         columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
         return cls(*columns) if columns and len(columns[0]) else None
+
+
+def lost_in_turning(soundings: Mapping[int, Sounding], observed: Observed | None) -> list[str]:
+    """A note if most of some sites' impedances are lost, since turning them needs components that they lack."""
+    kept = np.zeros(max(soundings, default=0) + 1)
+    if observed:
+        np.add.at(kept, observed.site, np.isfinite(observed.transfer[:, :2]).any(axis=(1, 2)))
+    lost = [
+        sounding
+        for site, sounding in soundings.items()
+        if kept[site] < np.isfinite(sounding.transfer[:, :2]).any(axis=(1, 2)).sum() / 2
+    ]
+    if not lost:
+        return []
+    return [
+        f"The observed impedances of {lost[0].name}{f' and {len(lost) - 1} more' * (len(lost) > 1)} lack components, "
+        f"and so cannot be turned to the model's axes. To use them, set [origin] strike = {lost[0].azimuth[0, 0]:g}."
+    ]
 
 
 def rotate(transfer: Complexes, angle: ArrayLike) -> Complexes:

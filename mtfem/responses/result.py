@@ -107,7 +107,7 @@ class Result:
         """ex, ey, ez (V/m) and hx, hy, hz (A/m) over (point, polarisation), for a source H of 1 A/m along x or y.
 
         `points` are [x, y, z], or [y, z] in 2-D, in metres with z down. On a boundary the "resistive" or the
-        "conductive" side is read. The mesh was refined for the sites, so `error` says nothing of other points.
+        "conductive" side is read. The period is solved again; `error` speaks only of the sites, not of these.
         """
         import xarray
 
@@ -131,7 +131,7 @@ class Result:
         from mtfem.io.result_folder import save
         from mtfem.solve.ranks import on_root
 
-        return on_root(lambda: save(self, Path(folder)))
+        return on_root(lambda: save(self, Path(folder).expanduser()))
 
     def export(
         self,
@@ -152,7 +152,13 @@ class Result:
 
         files, notes = on_root(
             lambda: export(
-                self, Path(folder), to, error_floor=error_floor, tipper_floor=tipper_floor, noise=noise, seed=seed
+                self,
+                Path(folder).expanduser(),
+                to,
+                error_floor=error_floor,
+                tipper_floor=tipper_floor,
+                noise=noise,
+                seed=seed,
             )
         )
         for note in notes if is_root() else ():

@@ -8,13 +8,14 @@ import numpy as np
 
 from mtfem.arrays import Complexes, Floats
 from mtfem.errors import InputError
+from mtfem.model.frame import Frame
 from mtfem.model.physics import MU0
 from mtfem.model.survey import Sounding, Survey
 from mtfem.responses.table import FIELD_UNIT
 
 SIGNATURE = "Written by mtfem"
 BASE_REMARK = "Horizontal magnetic field from site "
-UNPLACED_REMARK = "No geographic position: the offsets of the sensors are x and y in the model"
+UNPLACED_REMARK = "No geographic position: the offsets of the sensors are from the origin of the model"
 HUGE = 1e30  # no datum is this large, so it marks a missing one
 LONGEST_NAME = 12
 
@@ -75,6 +76,11 @@ def sounding(
     return Sounding(" ".join(name.split()), source, periods, transfer, error, azimuths, **place)
 
 
+def survey_of(site: Sounding, notes: Iterable[str] = ()) -> Survey:
+    """Of a file with one site, whose x and y, if it has them, are north and east."""
+    return Survey((site,), strike=None if site.x is None else 0.0, notes=tuple(dict.fromkeys(notes)))
+
+
 def positive(value: float, what: str) -> float:
     """A period or a frequency."""
     if not 1 / HUGE < value < HUGE:
@@ -106,12 +112,10 @@ def remarks(site: Sounding) -> list[str]:
 
 def sensor_offsets(site: Sounding, base: Sounding, survey: Survey) -> tuple[Floats, Floats]:
     """Metres north, east and up from the site's stated position: of its own sensors, and of its horizontal H."""
-    own, magnetic = (np.array([place.x or 0, place.y or 0, place.elevation or 0], float) for place in (site, base))
-    if site.latitude is None:
-        return own * [1, 1, 0], magnetic - own * [0, 0, 1]
-    x, y, up = magnetic - own
-    plan = complex(x, y) * np.exp(1j * np.radians(survey.strike or 0))
-    return np.zeros(3), np.array([plan.real, plan.imag, up])
+    compass = Frame(strike=survey.strike or 0).to_compass
+    own, magnetic = (np.array([*compass(place.x or 0, place.y or 0), place.elevation or 0]) for place in (site, base))
+    stated = own * [0, 0, 1] if site.latitude is None else own
+    return own - stated, magnetic - stated
 
 
 def with_bases(survey: Survey) -> list[tuple[Sounding, Sounding]]:

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
@@ -30,9 +31,9 @@ def read(text: str, source: str) -> Survey:
     name = file.one("HEAD").options.get("DATAID", "")
     place = file.place(unplaced=common.UNPLACED_REMARK in about)
     kept = np.isfinite(periods)
-    columns = periods[kept], transfer[kept], error[kept], azimuth[kept]
-    site = common.sounding(name, source, *columns, magnetic_from=common.base_in(about), **place)
-    return Survey((site,), notes=tuple(dict.fromkeys(file.notes)))
+    place |= {"magnetic_from": common.base_in(about)}
+    site = common.sounding(name, source, periods[kept], transfer[kept], error[kept], azimuth[kept], **place)
+    return common.survey_of(site, file.notes)
 
 
 def degrees(text: str, what: str) -> float:
@@ -145,10 +146,10 @@ class _File:
             )
         return azimuth
 
-    def place(self, unplaced: bool) -> dict[str, float | None]:
+    def place(self, unplaced: bool) -> dict[str, Any]:
         head, reference = self.one("HEAD"), self.one("=DEFINEMEAS")
         stated = [found for found in (_position(head, ""), _position(reference, "REF")) if found]
-        if len(stated) == 2 and np.abs((np.subtract(*stated) + 180) % 360 - 180).max() > _APART:
+        if len(stated) == 2 and np.abs((np.diff(stated, axis=0) + 180) % 360 - 180).max() > _APART:
             self.notes.append("LAT and LONG disagree with REFLAT and REFLONG; the first pair is used")
         heights = [
             height * (FOOT if block.options.get("UNITS", "").upper() in ("FT", "FEET") else 1)

@@ -64,7 +64,8 @@ def split(text: str) -> list[Block]:
     """The blocks before >END."""
     text = _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
     starts = list(_START.finditer(text))
-    blocks, line, counted = [], 1, 0
+    blocks: list[Block] = []
+    line, counted = 1, 0
     for start, end in zip(starts, [start.start() for start in starts[1:]] + [len(text)], strict=False):
         line, counted = line + text.count("\n", counted, start.start()), start.start()
         name = "".join(start[1].upper().split())

@@ -41,7 +41,7 @@ def read(text: str, source: str) -> Survey:
         angle = "0" if orientation is None else orientation.get("angle_to_geographic_north", "0")
         azimuth = common.number(angle, "Site/Orientation")
     name = root.findtext("site/id", "")
-    return Survey((common.sounding(name, source, periods, transfer, error, azimuth, **_place(root)),))
+    return common.survey_of(common.sounding(name, source, periods, transfer, error, azimuth, **_place(root)))
 
 
 def _parse(text: str) -> Element:

@@ -127,15 +127,15 @@ def safe_names(names: Sequence[str], underscores: bool = True) -> list[str]:
 
 def earlier_files(folder: Path, new: Collection[str]) -> list[str]:
     """Those of an earlier export that `new` does not replace. Refuses to let `new` replace anybody else's."""
-    stale = []
-    for path in sorted(folder.glob("*")):
+    stale, folded = [], {name.casefold() for name in new}
+    for path in sorted(filter(Path.is_file, folder.glob("*"))):
         try:
             with path.open("rb") as file:
                 start = file.read(1000)
         except OSError:
             continue
         ours = common.SIGNATURE.encode() in start or start.startswith(_NAMES_HEADER.encode())
-        if not ours and path.name.casefold() in map(str.casefold, new):
+        if not ours and path.name.casefold() in folded:
             raise InputError(f"{path} was not written by mtfem, and would be lost. Move it, or write somewhere else.")
         if ours and path.name not in new and (path.suffix in (".edi", ".xml") or path.name in (NAMES, "data_2d.dat")):
             stale.append(path.name)

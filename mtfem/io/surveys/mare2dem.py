@@ -81,7 +81,7 @@ def read(text: str, source: str) -> Survey:
     names = dict(zip(data, common.distinct([receivers[site].name for site in data]), strict=True))
     soundings = []
     for site, rows in data.items():
-        receiver, base = receivers[site], min(bases[site] - {site}, default=None)
+        receiver, remote = receivers[site], min(bases[site] - {site}, default=None)
         if len(bases[site]) > 1:
             notes.append(f"the rows of {names[site]} take H from several receivers, while mtfem takes it from one")
         used = sorted(rows) or [1, len(frequencies)][: len(frequencies)]
@@ -95,7 +95,7 @@ def read(text: str, source: str) -> Survey:
                 if np.isnan(transfer[row][component]):
                     notes.append("a resistivity without its phase, or the like, gives no impedance and is left out")
         place = {"x": receiver.x, "y": receiver.y, "elevation": -receiver.z, "north_known": strike is not None}
-        reading = {"tilt": tilts.get(site, 0.0), "magnetic_from": None if base is None else names[base]}
+        reading = {"tilt": tilts.get(site, 0.0), "magnetic_from": None if remote is None else names[remote]}
         azimuth = (strike or 0) + receiver.theta
         soundings.append(common.sounding(names[site], source, periods, transfer, errors, azimuth, **place, **reading))
     return Survey(tuple(soundings), origin, strike, tuple(dict.fromkeys(notes)))
