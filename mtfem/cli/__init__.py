@@ -3,6 +3,7 @@
 Each subcommand is the function of its name in the module of its name, and is imported only when asked for.
 """
 
+import gc
 import importlib
 import os
 import sys
@@ -22,6 +23,7 @@ def main() -> int:
     # Before any library loads: idle BLAS threads slow the start, and take cores from the other ranks
     if not any(os.environ.get(name) for name in _THREAD_VARIABLES):
         os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    os.environ["MPLBACKEND"] = "agg"  # We open no window, and Matplotlib would refuse to load with a backend it lacks
     interruption.watch()
     try:
         launcher.refuse_mismatch()
@@ -36,6 +38,8 @@ def main() -> int:
         if launcher.rank() == 0:  # MPI may be the very thing that failed
             write(sys.stderr, _explain(error))
         return FAILED
+    finally:
+        gc.freeze()  # Collecting the libraries' objects at exit would take a tenth of a 2-D run
 
 
 def _explain(error: Exception) -> str:

@@ -1,7 +1,6 @@
 """Drawing on rank 0, which cannot cost a run its results or its exit status. Matplotlib loads only when needed."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -30,7 +29,9 @@ def draw(writer: Callable[[ModuleType], Any]) -> None:
 def remove_earlier(folder: Path) -> None:
     """Those of an earlier run, which would stand beside newer tables. For rank 0."""
     if (folder / "report.html").exists():
-        with suppress(Exception):
+        try:
             from mtfem.plot._files import remove_run
 
             remove_run(folder)
+        except Exception as error:
+            say_notes([f"the report and the pictures in {folder} are an earlier run's, and remain: {error}"])

@@ -19,6 +19,7 @@ from mtfem.solve.ranks import on_root
 
 if TYPE_CHECKING:
     from mtfem.sea_effect import SeaEffect
+    from mtfem.simulation import Method
 
 WORK = ".work"  # in the output folder: what a stopped run resumes from
 FIELDS = "fields.vtu"
@@ -29,7 +30,7 @@ def run(
     output: Path,
     tolerance: float | None,
     max_memory: float | None,
-    method: str,
+    method: "Method",
     sea_effect: bool,
     paraview: list[float] | None,
     plots: bool,
@@ -65,7 +66,7 @@ def run(
     return SHORT_OF_TOLERANCE
 
 
-def _field_periods(problem: Problem, method: str, asked: list[float]) -> list[float]:
+def _field_periods(problem: Problem, method: "Method", asked: list[float]) -> list[float]:
     """Checked now, not after hours of solving."""
     if method != "fe":
         raise InputError("--paraview needs the mesh of --method fe. Leave out one of the two.")
@@ -80,7 +81,7 @@ def _field_periods(problem: Problem, method: str, asked: list[float]) -> list[fl
 
 
 def _solve(
-    problem: Problem, method: str, max_memory: float | None, work: Path, with_and_without_sea: bool
+    problem: Problem, method: "Method", max_memory: float | None, work: Path, with_and_without_sea: bool
 ) -> tuple[Result, "SeaEffect | None"]:
     from mtfem import simulation
 
@@ -109,5 +110,5 @@ def _summarise(result: Result, seconds: float) -> None:
     ranks = f" on {launcher.size()} ranks" if launcher.size() > 1 else ""
     say(
         f"Solved in {duration(seconds)}{ranks}, with up to {counted(result.unknowns, 'unknown')}. "
-        f"Largest estimated error: {percent(result.error.max())}"
+        f"Largest estimated error: {percent(float(result.error.max()))}"
     )
