@@ -68,8 +68,7 @@ def _write(target: Any, group: Group) -> None:
     for name, (dimensions, values, attributes) in group.variables.items():
         if np.iscomplexobj(values):
             dimensions, values = (*dimensions, _PARTS), np.stack([values.real, values.imag], axis=-1)
-        if values.dtype == bool:
-            values = values.astype(np.int8)
+        values = values.astype(np.int8 if values.dtype == bool else values.dtype.newbyteorder("="))
         for dimension, size in zip(dimensions, values.shape, strict=True):
             if dimension not in target.dimensions:
                 target.createDimension(dimension, size)

@@ -10,7 +10,6 @@ from mtfem.errors import InputError
 from mtfem.io import result_format
 from mtfem.io.files import Content, claimed, write_together
 from mtfem.io.spreadsheet import csv_bytes
-from mtfem.io.surveys.export import earlier_files, survey_files
 from mtfem.model.survey import Observed
 from mtfem.responses import table
 from mtfem.responses.result import Result
@@ -29,10 +28,13 @@ def save(result: Result, folder: Path, more: dict[str, Content] | None = None) -
 
 
 def _stale(result: Result, folder: Path, files: Collection[str]) -> list[str]:
-    corrected = {Path(name).name for name in files if Path(name).parent.name == CORRECTED_EDI}
-    stale = [f"{CORRECTED_EDI}/{name}" for name in earlier_files(folder / CORRECTED_EDI, corrected)]
-    if CORRECTED_EDI in result.problem.description:  # They are this run's input
-        stale = []
+    stale = []
+    if (folder / CORRECTED_EDI).is_dir():
+        from mtfem.io.surveys.export import earlier_files
+
+        earlier = earlier_files(folder / CORRECTED_EDI, {Path(name).name for name in files})
+        if CORRECTED_EDI not in result.problem.description:  # Else they are this run's input
+            stale = [f"{CORRECTED_EDI}/{name}" for name in earlier]
     if (folder / PLAIN).exists():
         stale += [name for name in (EFFECT, CORRECTED, PLAIN) if name not in files]
     return stale
@@ -41,6 +43,8 @@ def _stale(result: Result, folder: Path, files: Collection[str]) -> list[str]:
 def save_sea_effect(
     coastal: Result, plain: Result, columns: dict[str, table.Column], corrected: Observed | None, folder: Path
 ) -> list[Path]:
+    from mtfem.io.surveys.export import survey_files
+
     files: dict[str, Content] = {EFFECT: _grid_table(coastal, columns), PLAIN: partial(result_format.write, plain)}
     if corrected is not None and len(corrected.site):
         values = table.real_columns(corrected.transfer, corrected.period, ("row",))
