@@ -25,9 +25,8 @@ class Propagator:
 
     Going up from the bottom, all that lies under a level is summed up in an impedance matrix, which gives the
     horizontal E on the level from the horizontal H on it. Pass one Propagator to `finite_differences` for model after
-    model on one grid: the levels under the deepest change are reused. It keeps a dense matrix for each level and period.
-
-    `reused` and `computed` count levels over all its solves.
+    model on one grid: the levels under the deepest change are reused. It keeps a dense matrix for each level
+    and period. `reused` and `computed` count levels over all its solves.
     """
 
     def __init__(self) -> None:

@@ -59,7 +59,7 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """The sites on one grid. `doubt` is that of each site or its base; `cut` says whether a boundary runs through cells."""
+    """The sites on one grid. `doubt` is each site's or its base's; `cut` is whether boundaries cut cells."""
 
     fields: SiteFields
     transfer: Complexes

@@ -61,6 +61,11 @@ class Gridder:
     """Grids of any density for one band of periods. At density 1 a skin depth has two or three cells."""
 
     def __init__(self, problem: Problem, periods: Floats) -> None:
+        if problem.own_mesh is not None:
+            raise InputError(
+                "This method makes its own grid, and cannot use a [mesh] file. Describe the model by its surface, "
+                'layers and bodies, or use method "fe".'
+            )
         self.problem, self.earth, self.points = problem, problem.earth, problem.positions
         rocks = self.earth.resistivity[FIRST_LAYER:]
         self.skin = skin_depth(rocks.max(axis=1), periods.max())

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mtfem.arrays import Floats, Ints
-from mtfem.errors import InputError, MtfemError
+from mtfem.errors import MtfemError
 from mtfem.model.problem import Problem
 from mtfem.reference._fd.engine import Layout, Reading, Sampler, read_sites
 from mtfem.reference._fd.lines import Gridder
@@ -38,11 +38,7 @@ def solve(
     propagator: Propagator | None = None,
     second_grid: bool = True,
 ) -> Outcome:
-    """On this process alone. A `propagator` solves the user's grid; without `second_grid` that has no error estimate."""
-    if problem.own_mesh is not None:
-        raise InputError(
-            'Finite differences cannot use a [mesh] file. Describe the model by layers and bodies, or use method "fe".'
-        )
+    """On this process alone. A `propagator` solves the user's grid; without `second_grid` its error is unknown."""
     run = _Run(problem, memory_bytes, progress or (lambda _: None))
     for columns in _bands(problem.periods, BAND[problem.dimension]):
         gridder = Gridder(problem, problem.periods[columns])
@@ -54,12 +50,12 @@ def solve(
 
 
 def _bands(periods: Floats, widest: float) -> list[Ints]:
-    bands, left = [], np.argsort(periods)
+    found, left = [], np.argsort(periods)
     while left.size:
         count = np.count_nonzero(periods[left] < periods[left[0]] * widest * 0.999)
-        bands.append(left[:count])
+        found.append(left[:count])
         left = left[count:]
-    return bands
+    return found
 
 
 @dataclass(eq=False)

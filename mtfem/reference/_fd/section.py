@@ -82,9 +82,15 @@ def _five_point(
     centre = diagonal + to_nodes(across, 0) + to_nodes(down, 1)
     upper = sparse.diags_array(np.pad(down, [(0, 0), (0, 1)]).ravel()[:-1], offsets=1, dtype=complex)
     upper += sparse.diags_array(across.ravel(), offsets=centre.shape[1], shape=upper.shape, dtype=complex)
+    matrix = sparse.diags_array(centre.ravel()) - upper - upper.T
+    return solve_with_fixed(matrix, load, fixed, values)
+
+
+def solve_with_fixed(matrix: sparse.sparray, load: Complexes, fixed: Bools, values: Complexes) -> Complexes:
+    """For a symmetric matrix with positive real and imaginary parts. `values` must be 0 where not `fixed`."""
     free = ~fixed.ravel()
-    rows = (sparse.diags_array(centre.ravel()) - upper - upper.T).tocsr()[free]
-    # The diagonal dominates, so pivots on it are safe, and keep tiny fields deep in the sea to their own precision
+    rows = matrix.tocsr()[free]
+    # Pivots on the diagonal are safe, and keep tiny fields deep in the sea to their own precision
     factors = splu(rows[:, free].tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
     field = values.copy()
     field[~fixed] = factors.solve(load[~fixed] - rows @ values.ravel())
