@@ -9,8 +9,11 @@ from mtfem.arrays import Floats
 from mtfem.errors import MtfemError
 from mtfem.meshing.mesh import Mesh
 from mtfem.meshing.volume.columns import Columns
+from mtfem.meshing.volume.curving import curve, round_bodies
 from mtfem.meshing.volume.cutting import cut_along
+from mtfem.meshing.volume.draping import drape
 from mtfem.meshing.volume.interfaces import horizons
+from mtfem.meshing.volume.rounding import cut_round
 from mtfem.meshing.volume.sizing import Sizing
 from mtfem.meshing.volume.sweep import sweep
 from mtfem.meshing.volume.terrain import Terrain, profile_terrain
@@ -18,22 +21,42 @@ from mtfem.meshing.volume.topology import fault_in, oriented
 from mtfem.meshing.volume.triangulation import Triangulation, edge
 from mtfem.model.earth import AIR, FIRST_LAYER, SEA
 from mtfem.model.ground import Profile
-from mtfem.model.problem import Problem
+from mtfem.model.problem import TOUCHING, Problem
+from mtfem.model.shapes import Prism
 
 
 def build_mesh(problem: Problem, sizing: Sizing) -> Mesh:
     """Tetrahedra that fill the sizing's box and follow every interface; the same for the same input."""
     earth = problem.earth
-    assert isinstance(earth.ground, Profile)
-    terrain = profile_terrain(problem, earth.ground, sizing)
+    if isinstance(earth.ground, Profile) and earth.dry is None:
+        terrain = profile_terrain(problem, earth.ground, sizing)
+    else:
+        terrain = drape(problem, sizing)
     faces = horizons(earth, sizing.box)
     points = np.array(terrain.plan.points)
     mesh = _fill(problem, sizing, terrain, np.reshape([face.depth(points) for face in faces], (-1, len(points))))
     for face in faces:
         mesh = cut_along(mesh, face)
-    mesh = replace(mesh, material=np.where(mesh.material < FIRST_LAYER, mesh.material, earth.rock_at(*mesh.centres.T)))
+    mesh = _with_bodies(mesh, problem)
     if fault := fault_in(mesh, sizing.box):
         raise MtfemError(f"The mesh of this model came out wrong: {fault}. Please report this, with the model file.")
+    return curve(mesh, earth)
+
+
+def _with_bodies(mesh: Mesh, problem: Problem) -> Mesh:
+    """Give the rock its materials, and cut it along the round bodies."""
+    earth, (x, y, z) = problem.earth, mesh.centres.T
+    rock = FIRST_LAYER + np.searchsorted(earth.bottoms, z)
+    for material, shape in enumerate(earth.shapes, earth.first_body):
+        if isinstance(shape, Prism):
+            rock[shape.contains(x, y, z)] = material
+    mesh = replace(mesh, material=np.where(mesh.material < FIRST_LAYER, mesh.material, rock))
+    if bodies := round_bodies(earth):
+        under_sites = np.isin(mesh.points[:, :2] @ [1, 1j], problem.positions[:, :2] @ [1, 1j])
+        fixed = under_sites & (abs(mesh.points[:, 2] - earth.ground.depth(*mesh.points[:, :2].T)) <= TOUCHING)
+        for body in bodies:
+            mesh, inside = cut_round(mesh, body, fixed)
+            mesh = replace(mesh, material=np.where(inside, np.maximum(mesh.material, body.material), mesh.material))
     return mesh
 
 

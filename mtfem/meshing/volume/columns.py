@@ -24,6 +24,8 @@ class Columns:
         self._earth, self._sizing, self._ground = problem.earth, sizing, terrain.depths
         self._points, triangles = terrain.plan.arrays()
         self._spacing = _spacing(self._points, edges_of(triangles), sizing.along_x)
+        # Narrow columns that only lead down to a deep source need not be short on the way
+        self._reach = self._spacing * sizing.height(self._points, 0.0) / sizing.width(self._points)
         self._water = np.zeros(len(self._points))
         wet = np.unique(triangles[terrain.wet])
         self._water[wet] = self._ground[wet]
@@ -51,7 +53,7 @@ class Columns:
             x, y = np.moveaxis(self._points + _SIDES[:, None], -1, 0)
             skins = self._rock_skin(self._earth, x, y, z + np.minimum(mark - z, self._spacing) / 2)
             flat = self._flat_height(skins.min(axis=0), decay, under[:, None])
-            following = _step(z, np.minimum(flat, _TALLEST * widths[-1]), mark)
+            following = _step(z, np.minimum(flat, self._height(under)), mark)
             decay = decay + (following - z)[:, None] / skins.min(axis=0)
             z = following
             stops.append(z)
@@ -65,18 +67,23 @@ class Columns:
         while (z < self._water).any():
             decay = z[:, None] / self._sea_skin - self._sea_grace
             flat = self._flat_height(self._sea_skin, decay, z[:, None])
-            z = _step(z, np.minimum(flat, _TALLEST * self._width(z - self._water)), self._water)
+            z = _step(z, np.minimum(flat, self._height(z - self._water)), self._water)
             stops.insert(0, np.where(self._water > 0, -z, -self._ground))
         widths = [self._width(-height - self._ground) for height in stops]
         ceiling = -self._sizing.box[2, 0]
         while (stops[-1] < ceiling).any():
-            stops.append(_step(stops[-1], _TALLEST * widths[-1], np.full(len(z), ceiling)))
+            stops.append(_step(stops[-1], self._height(-stops[-1] - self._ground), np.full(len(z), ceiling)))
             widths.append(self._width(-stops[-1] - self._ground))
         return _columns(np.array(stops), np.array(widths), origin=np.zeros(len(z)))
 
     def _width(self, under: Floats) -> Floats:
         own = self._spacing + self._sizing.growth * abs(under)
         return np.minimum(own, self._sizing.width(self._points, under))
+
+    def _height(self, under: Floats) -> Floats:
+        return _TALLEST * np.minimum(
+            self._reach + self._sizing.growth * abs(under), self._sizing.height(self._points, under)
+        )
 
     def _rock_skin(self, earth: Earth, x: Floats, y: Floats, z: Floats) -> Floats:
         """Skin depths with a last axis of periods; no field enters a perfect conductor, so it needs no cells."""

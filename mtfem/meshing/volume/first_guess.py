@@ -1,18 +1,26 @@
 """The sizing of a first mesh, from the skin depths and from what lies near the sites."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import shapely
 
 from mtfem.arrays import Floats
-from mtfem.meshing.volume.interfaces import walls
+from mtfem.meshing.volume.curving import round_bodies
+from mtfem.meshing.volume.interfaces import body_faces
+from mtfem.meshing.volume.misfit import conductance_misfit, water_depth
 from mtfem.meshing.volume.sizing import Sizing
-from mtfem.model.earth import SEA, Earth
+from mtfem.model.earth import Earth
 from mtfem.model.ground import Profile
 from mtfem.model.physics import skin_depth
 from mtfem.model.problem import Problem
 from mtfem.model.shapes import Ball, Cylinder, Prism
 
 _GROWTH = 1.0
+_AT_SITES = 1.5  # the width of a site's cells, over its distance from where the model changes
+_ON_SPHERES = 0.45  # in radii
+_NARROWEST = 1e-6  # of the widest cell at a site
+_UNLIKE = 0.3  # as a conductance misfit
 _LAYERING = 0.75
 _FIDELITY = 0.02
 _REACH = {"dry": 5.0, "coast": 15.0}  # in depths of penetration; the ocean carries its currents far
@@ -20,26 +28,18 @@ _FLOOR = 4.0  # skin depths at the longest period
 
 
 def first_sizing(problem: Problem, periods: Floats, coarseness: float = 1.0, reach: float = 1.0) -> Sizing:
-    """For periods in seconds. `coarseness` scales the cells, and `reach` the margin between the model and the boundary."""
+    """For periods in seconds. `coarseness` scales the cells, and `reach` the margin round the sites."""
     earth, periods = problem.earth, np.asarray(periods, float)
-    box = _domain(problem, float(periods.max()), reach)
-    along_x = _runs_along_x(earth)
+    box, along_x = _domain(problem, float(periods.max()), reach), _runs_along_x(earth)
     sites = problem.positions
+    widest = float(np.diff(box[:2]).min()) / 8
+    clear = np.minimum(_distance_to_bodies(earth, box, sites), _distance_to_relief(earth, sites, widest))
+    least = [max((station.dipole or 0) / 2, _NARROWEST * widest) for station in problem.stations]
     sites[:, 2] -= earth.ground.depth(sites[:, 0], sites[:, 1])
-    if along_x:
-        sites[:, 0] = 0
-
-    # Cells at a site are as wide as its distance from the nearest contrast, and so are those on a contrast
-    lines, tops = _contrasts(earth, box)
-    plan_points = shapely.points(sites[:, :2])
-    distances = np.hypot(shapely.distance(plan_points[:, None], lines), (tops - sites[:, 2:]).clip(0))
-    widest = np.diff(box[:2]).min() / 8
-    least = [station.dipole / 2 if station.dipole else 0.0 for station in problem.stations]
-    widths = np.maximum(distances.min(axis=1, initial=widest), least).clip(1e-3)
-    sources = np.column_stack([sites, 1.5 * coarseness * widths])
-    return Sizing(
-        box, periods, sources, _GROWTH * coarseness**0.5, _LAYERING * coarseness, _FIDELITY * coarseness**2, along_x
-    ).pruned()
+    at_sites = np.column_stack([sites, _AT_SITES * coarseness * np.maximum(clear, least)])
+    sources = np.vstack([at_sites, *_over_spheres(earth, box, min(coarseness, 1) ** 0.5)])
+    growth, layering, fidelity = _GROWTH * coarseness**0.5, _LAYERING * coarseness, _FIDELITY * coarseness**2
+    return Sizing(box, periods, sources, growth, layering, fidelity, along_x).pruned()
 
 
 def _runs_along_x(earth: Earth) -> bool:
@@ -49,37 +49,68 @@ def _runs_along_x(earth: Earth) -> bool:
     return isinstance(earth.ground, Profile) and earth.dry is None and all(endless)
 
 
-def _contrasts(earth: Earth, box: Floats) -> tuple[np.ndarray, Floats]:
-    """Lines in plan across which the model changes, and how far under the ground each begins."""
-    lines = [shapely.LineString([wall.start, wall.end]) for wall in walls(earth, box)]
-    if isinstance(earth.ground, Profile) and len(earth.ground.y) > 1:
-        lines += [shapely.LineString([(box[0, 0], y), (box[0, 1], y)]) for y in earth.ground.y]
-    return np.array(lines, object), np.zeros(len(lines))
+def _distance_to_bodies(earth: Earth, box: Floats, sites: Floats) -> Floats:
+    """From each [x, y, z] site to where a body makes the model change sideways."""
+    distances = np.full(len(sites), np.inf)
+    inner = shapely.box(*box[:2].T.ravel()).buffer(-1e-6 * np.ptp(box))
+    for face in body_faces(earth, box):
+        rim = shapely.box(face.x[0], face.y[0], face.x[1], face.y[1]).exterior.intersection(inner)
+        over = (min(face.z) - sites[:, 2]).clip(0)
+        distances = np.fmin(distances, np.hypot(shapely.distance(shapely.points(sites[:, :2]), rim), over))
+        if face.dip:
+            distances = np.fmin(distances, abs(face.depth(sites[:, :2]) - sites[:, 2]) / min(abs(face.dip), 1))
+    for body in round_bodies(earth):
+        distances = np.minimum(distances, abs(body.heights(sites)))
+    return distances
+
+
+def _distance_to_relief(earth: Earth, sites: Floats, most: float) -> Floats:
+    """From each site to where the ground, or the sea on it, is much unlike the site's own; up to `most`."""
+    radii = most * 0.8 ** np.arange(70)[::-1]
+    turns = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+    around = sites[:, None, None, :2] + radii[:, None, None] * np.column_stack([np.cos(turns), np.sin(turns)])
+    depths = earth.ground.depth(around[..., 0], around[..., 1])
+    water = water_depth(earth, around, depths)
+    level = earth.ground.depth(*sites[:, :2].T)[:, None, None]
+    slope = (depths[:, :1] - level) / radii[0]
+    own = level + slope * radii[:, None], water_depth(earth, sites[:, None, None, :2], level)
+    unlike = conductance_misfit(earth, (depths, water), own, radii[:, None]).max(axis=2) > _UNLIKE
+    return np.where(unlike, radii, most).min(axis=1)
+
+
+def _over_spheres(earth: Earth, box: Floats, scale: float) -> Iterator[Floats]:
+    """Sources that give each sphere enough cells to be round."""
+    turns = np.arange(40) * np.pi * (3 - np.sqrt(5))
+    heights = np.linspace(-1, 1, len(turns))
+    unit = np.column_stack([np.sqrt(1 - heights**2) * np.cos(turns), np.sqrt(1 - heights**2) * np.sin(turns), heights])
+    for shape in earth.shapes:
+        if isinstance(shape, Ball):
+            points = shape.centre + shape.radius * unit
+            points = points[abs(points - points.clip(*box.T)).max(axis=1) < shape.radius / 2].clip(*box.T)
+            points[:, 2] = (points[:, 2] - earth.ground.depth(points[:, 0], points[:, 1])).clip(0)
+            yield np.column_stack([points, np.full(len(points), _ON_SPHERES * scale * shape.radius)])
 
 
 def _domain(problem: Problem, period: float, reach: float) -> Floats:
-    earth = problem.earth
+    earth, sites = problem.earth, problem.positions
     highest, lowest = earth.ground.z_range
-    low, high = problem.positions.min(axis=0), problem.positions.max(axis=0)
+    low, high = sites.min(axis=0), sites.max(axis=0)
 
-    # Columns at the sites and far out on all sides: the deepest that the field reaches in any decides
-    far = 1e9 * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
-    x, y = np.vstack([np.unique(problem.positions[:, :2], axis=0), far]).T[..., None]
+    # Of the columns under the sites and all round them, that in which the field goes deepest decides
+    rings = np.geomspace(1, 1e4, 5)[:, None, None] * max(np.max(high - low), 1e3) * [[1, 1], [1, -1], [-1, 1], [-1, -1]]
+    x, y = np.vstack([sites[:, :2], (low + high)[:2] / 2 + rings.reshape(-1, 2)]).T
+    top = np.maximum(earth.ground.depth(x, y), np.r_[sites[:, 2], np.full(len(x) - len(sites), -np.inf)])
     under = np.geomspace(1e-2, 1e8, 700)
-    z = np.maximum(earth.ground.depth(x, y), np.r_[high[2]]) + under
-    skins = skin_depth(earth.resistivity.max(axis=1)[earth.rock_at(x, y, z)], period)
-    with np.errstate(divide="ignore"):
-        decay = np.cumsum(np.diff(under, prepend=0) / skins, axis=1)
-    floor = np.where(decay < _FLOOR, z, z[:, :1]).max() * 1.05
-    penetration = (np.exp(-np.sqrt(2) * decay) * np.diff(under, prepend=0)).sum(axis=1).max()
-
-    margin = reach * _REACH["coast" if earth.has_sea and lowest > 0 else "dry"] * penetration
-    margin += reach * max(np.max(high - low), lowest - highest)
-    floor = max(floor, lowest + 0.1 * penetration, high[2] + 0.1 * penetration)
-    return np.array(
-        [
-            [low[0] - margin, high[0] + margin],
-            [low[1] - margin, high[1] + margin],
-            [min(highest, low[2], 0) - margin, floor],
-        ]
+    steps = np.diff(under, prepend=0)
+    skins = skin_depth(
+        earth.resistivity.max(axis=1)[earth.rock_at(x[:, None], y[:, None], top[:, None] + under)], period
     )
+    with np.errstate(divide="ignore"):
+        decay = np.cumsum(steps / skins, axis=1)
+    penetration = (np.exp(-np.sqrt(2) * decay) * steps).sum(axis=1).max()
+    floor = (top + 1.1 * np.where(decay < _FLOOR, under, under[0]).max(axis=1)).max()
+
+    margin = _REACH["coast" if earth.has_sea and lowest > 0 else "dry"] * penetration
+    margin = reach * (margin + max(np.max(high - low), lowest - highest))
+    ceiling, floor = min(highest, low[2], 0) - margin, max(floor, max(lowest, high[2]) + 0.1 * penetration)
+    return np.array([[low[0] - margin, high[0] + margin], [low[1] - margin, high[1] + margin], [ceiling, floor]])

@@ -8,9 +8,10 @@ import shapely
 
 from mtfem.arrays import Floats
 from mtfem.model.earth import Earth
-from mtfem.model.shapes import Prism
+from mtfem.model.shapes import Cylinder, Prism
 
 SAME = 2.0**-12  # m: coordinates this close are one; well under the distance at which a site touches a contact
+_LATTICE = np.array([-1.5, -1, -0.55, 0, 0.55, 1, 1.5])  # in radii
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Wall:
 def horizons(earth: Earth, box: Floats) -> list[Horizon]:
     """The bottoms of the layers, and the faces of prisms that are not upright."""
     (x0, x1), (y0, y1), (_, floor) = box.tolist()
-    found = [Horizon((x0, x1), (y0, y1), (z, z)) for z in earth.bottoms] + _prism_faces(earth, box)
+    found = [Horizon((x0, x1), (y0, y1), (z, z)) for z in earth.bottoms] + body_faces(earth, box)
     top = earth.ground.z_range[0]
     return [each for each in dict.fromkeys(found) if max(each.z) > top and min(each.z) < floor]
 
@@ -56,7 +57,7 @@ def walls(earth: Earth, box: Floats) -> list[Wall]:
     """The outlines in plan of the faces of prisms, and the lines where a dipping face meets another horizon."""
     found = []
     others = horizons(earth, box)
-    for face in _prism_faces(earth, box):
+    for face in body_faces(earth, box):
         (x0, x1), (y0, y1), bottom = face.x, face.y, max(face.z)
         found += [Wall((x, y0), (x, y1), bottom) for x in face.x]
         meetings = [_meeting(face, other) for other in others] if face.dip else []
@@ -64,10 +65,17 @@ def walls(earth: Earth, box: Floats) -> list[Wall]:
     return [wall for wall in dict.fromkeys(found) if wall.bottom > earth.ground.z_range[0]]
 
 
-def _prism_faces(earth: Earth, box: Floats) -> list[Horizon]:
+def body_faces(earth: Earth, box: Floats) -> list[Horizon]:
+    """The faces of prisms that are not upright, and a lattice through each cylinder that keeps its long cells thin."""
     (x0, x1), (y0, y1), (ceiling, floor) = box.tolist()
     faces = []
     for shape in earth.shapes:
+        if isinstance(shape, Cylinder):
+            ys, zs = (
+                np.unique((centre + shape.radius * _LATTICE).clip(*ends))
+                for centre, ends in zip(shape.centre, box[1:], strict=True)
+            )
+            faces += [Horizon((x0, x1), y, (z, z)) for y in pairwise(ys.tolist()) for z in zs.tolist()]
         if not isinstance(shape, Prism):
             continue
         x = (max(shape.x[0], x0), min(shape.x[1], x1))

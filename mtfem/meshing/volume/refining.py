@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from mtfem.arrays import Ints
 from mtfem.meshing.mesh import Mesh
+from mtfem.meshing.volume.curving import curve
 from mtfem.meshing.volume.splitting import split
 from mtfem.meshing.volume.topology import edge_keys
 from mtfem.model.earth import Earth
@@ -18,4 +19,5 @@ def split_edges(mesh: Mesh, edges: Ints, earth: Earth | None = None, fractions: 
     """
     edges = np.reshape(edges, (-1, 2)).astype(np.int64)
     first = np.sort(np.unique(edge_keys(edges), return_index=True)[1])
-    return split(mesh, edges[first], np.broadcast_to(fractions, len(edges))[first])
+    finer, parents = split(mesh, edges[first], np.broadcast_to(fractions, len(edges))[first])
+    return finer if earth is None else curve(finer, earth), parents

@@ -31,22 +31,30 @@ class Sizing:
     def pruned(self) -> "Sizing":
         """The same without the sources that others make needless."""
         sources = np.unique(self.sources, axis=0)
-        return replace(self, sources=sources[self.width(sources[:, :2], sources[:, 2]) >= sources[:, 3]])
+        return replace(self, sources=sources[self.height(sources[:, :2], sources[:, 2]) >= sources[:, 3]])
 
     def width(self, plan_points: Floats, depths: ArrayLike = 0.0) -> Floats:
         """Of the cells at `depths` under the ground (negative above it) at [x, y] points.
 
         Columns of cells hang from the ground, so a deep source counts in full all the way down to it.
         """
+        return self._least(plan_points, depths, 0.0)
+
+    def height(self, plan_points: Floats, depths: ArrayLike) -> Floats:
+        """The same, but growing also with the way still to go to a deep source, so as to land near it."""
+        return self._least(plan_points, depths, 0.4)
+
+    def _least(self, plan_points: Floats, depths: ArrayLike, approach: float) -> Floats:
         x, y, depth, width = self.sources.T
-        below = np.broadcast_to(depths, len(plan_points))[:, None]
-        widths = np.empty(len(plan_points))
+        under = np.broadcast_to(depths, len(plan_points))[:, None]
+        sizes = np.empty(len(plan_points))
         count = max(1, _BLOCK // len(width))
-        for start in range(0, len(widths), count):
+        for start in range(0, len(sizes), count):
             part = slice(start, start + count)
-            beyond = np.maximum(below[part] - np.maximum(depth, 0), np.minimum(depth, 0) - below[part]).clip(0)
-            squares = beyond**2 + (plan_points[part, 1:] - y) ** 2
+            past = np.maximum(under[part] - depth.clip(0), depth.clip(max=0) - under[part]).clip(0)
+            squares = past**2 + (plan_points[part, 1:] - y) ** 2
             if not self.along_x:
                 squares += (plan_points[part, :1] - x) ** 2
-            widths[part] = (width + self.growth * np.sqrt(squares)).min(axis=1)
-        return widths
+            short = approach * abs(depth - under[part]) * (past == 0) if approach else 0
+            sizes[part] = (width + self.growth * np.sqrt(squares) + short).min(axis=1)
+        return sizes

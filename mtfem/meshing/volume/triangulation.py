@@ -121,6 +121,15 @@ class Triangulation:
             self.add(start, end, node)
         return node
 
+    def move(self, node: int, point: Point) -> bool:
+        """Move a node unless that would spoil a triangle; say whether it moved."""
+        rim, before = self.fans[node].items(), self.points[node]
+        worst = min(0.2, *(self.shape(node, a, b) for a, b in rim))
+        self.points[node] = point
+        if any(self.shape(node, a, b) < worst for a, b in rim):
+            self.points[node] = before
+        return self.points[node] is point
+
     def collapse(self, node: int, onto: int) -> None:
         """Remove a node and hand its edges to a neighbour."""
         for other in self.neighbours(node):
