@@ -285,6 +285,7 @@ def test_repeated_and_absent_names_come_from_the_files(tmp_path):
         (tmp_path / f"{name}.edi").write_text(text)
     survey = read_survey([tmp_path / f"{name}.edi" for name in texts])
     assert [site.name for site in survey.soundings] == ["north", "south", "B", "north_2"]
+    assert survey.notes == ("Sites whose names are absent or repeated are renamed: north, south, B and 1 more.",)
 
 
 def test_periods_that_differ_from_site_to_site_are_thinned(tmp_path):

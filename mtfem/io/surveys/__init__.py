@@ -30,10 +30,7 @@ def read_survey(paths: Sequence[Path]) -> Survey:
     for path, survey in zip(paths, surveys, strict=True):
         for note in survey.notes:
             sources.setdefault(note, []).append(path.name)
-    notes = [
-        f"{', '.join(names[:3])}{f' and {len(names) - 3} more' if len(names) > 3 else ''}: {note}."
-        for note, names in sources.items()
-    ]
+    notes = [f"{_some(names)}: {note}." for note, names in sources.items()]
     soundings = _named(surveys, notes)
     frame = framed[0][1] if framed else surveys[0]
     return Survey(soundings, frame.origin, frame.strike, tuple(notes))
@@ -74,9 +71,7 @@ def _named(surveys: list[Survey], notes: list[str]) -> tuple[Sounding, ...]:
     ]
     names = common.distinct(wishes)
     if changed := [name for name, site in zip(names, sites, strict=True) if name != site.name]:
-        notes.append(
-            f"{len(changed)} sites have no name of their own, and are called {', '.join(changed[:3])} and so on."
-        )
+        notes.append(f"Sites whose names are absent or repeated are renamed: {_some(changed)}.")
     anywhere = {site.name: name for site, name in zip(sites, names, strict=True)}
     in_file = {(site.source, site.name): name for site, name in zip(sites, names, strict=True)}
     named = []
@@ -86,3 +81,7 @@ def _named(surveys: list[Survey], notes: list[str]) -> tuple[Sounding, ...]:
             raise InputError(f"{site.source}: its H is that of site {site.magnetic_from}. Add that site's file.")
         named.append(replace(site, name=name, magnetic_from=base))
     return tuple(named)
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
