@@ -12,6 +12,8 @@ from matplotlib.collections import EllipseCollection, PolyCollection, QuadMesh
 from matplotlib.quiver import Quiver
 from matplotlib.text import Annotation
 from synthetic import coast, half_space, result_of
+from test_own_mesh_input import REGIONS, problem_on
+from test_own_mesh_input import draw as draw_mesh
 
 from mtfem import plot
 from mtfem.errors import InputError
@@ -137,6 +139,24 @@ def test_a_model_is_drawn_before_it_is_solved():
     assert drawn(plot.relief(model)).axes[0].get_ylabel() == "x (m)"
 
 
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_the_users_own_mesh_is_drawn_in_its_own_materials(dimension, tmp_path):
+    dry = {"air": REGIONS["air"], "crust": [(-100, 0), (20, 0), (20, 100), (-100, 100)], "craton": REGIONS["craton"]}
+    file = draw_mesh(tmp_path / "dry.msh", dimension, regions=dry)
+    problem = problem_on(file, dimension, ys=(0, 40), resistivity={"air": np.inf, "crust": 1, "craton": 100})
+    image = drawn(plot.relief(result_of(problem))).axes[0].images[0].get_array()
+    assert image[0, 0, 1] < 0.3 < 0.9 < image[0, -1, 1]  # red to the left of the contact, pale to its right
+    (cells,) = found(drawn(plot.section(result_of(problem))).axes[0], PolyCollection)
+    assert len(np.unique(cells.get_facecolor(), axis=0)) == 3
+
+
+def test_labels_stay_on_the_page(meshed):
+    for figure in (plot.relief(meshed), plot.section(meshed), plot.arrows(meshed), plot.ellipses(meshed)):
+        figure.draw_without_rendering()
+        ink, page = figure.get_tightbbox(), figure.bbox_inches.padded(0.01)
+        assert page.contains(*ink.min) and page.contains(*ink.max)
+
+
 @pytest.mark.parametrize("cut", [Cut(0, 0.0), Cut(1, 1234.5), Cut(1, 3000.0)])
 def test_a_cut_through_tetrahedra_fills_its_plane_once(meshed, cut):
     polygons, _ = cut_cells(meshed.mesh, cut)
@@ -191,7 +211,7 @@ def test_names_stay_text():
     with matplotlib.rc_context({"svg.fonttype": "none"}):
         for figure in (plot.curves(result, compare={names[0]: result}), plot.relief(result), plot.errors(result)):
             figure.savefig(page := io.StringIO(), format="svg")
-            assert names[0] in page.getvalue() and "glong7<" in page.getvalue()
+            assert names[0] in page.getvalue() and "…onglong7" in page.getvalue()
 
 
 def test_an_error_is_never_rounded_down():

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import pyvista
 from matplotlib.image import imread
-from synthetic import coast, result_of
+from synthetic import MU0, coast, result_of
 
 from mtfem import plot
 from mtfem.errors import InputError, MtfemError
@@ -122,6 +122,28 @@ def test_paraview_gets_curved_edges(corners, edge, tmp_path):
     grid = pyvista.read(plot.write_paraview(result_of(coast(2), mesh=mesh), tmp_path / "mesh.vtu"))
     # VTK measures a curved cell by the straight lines through its nodes
     assert grid.compute_cell_sizes()["Area"] == pytest.approx([0.5 + 0.3 / 2])
+
+
+def test_fields_reach_pictures_and_paraview_on_two_ranks(python, tmp_path):
+    script = """
+import mtfem
+model = mtfem.Model(dimension=2, periods=[1], site=[mtfem.Site("A", y=0)], layer=[mtfem.Layer([100, 25, 25])])
+result = mtfem.simulate(model)
+mtfem.plot.write_paraview(result, "fields.vtu", periods=1)
+figure = mtfem.plot.fields(result)
+assert figure.axes[0].patches and not figure.axes[1].patches  # only TM's current flows in the section
+assert len(mtfem.plot.write_report(result, "out")) == 4
+"""
+    ended = python("-c", script, cwd=tmp_path, ranks=2)
+    assert ended.returncode == 0, ended.stderr
+    grid = pyvista.read(tmp_path / "fields.vtu")
+    z = grid.cell_centers().points[:, 2]
+    near = (z > 0) & (z < 3000)
+    assert near.sum() > 10
+    for source, axis, resistivity, sign in (("Hy", 0, 100, 1), ("Hx", 1, 25, -1)):
+        current = grid[f"J real, source {source}, 1 s"] + 1j * grid[f"J imaginary, source {source}, 1 s"]
+        wavenumber = np.sqrt(2j * np.pi * MU0 / resistivity)
+        assert current[near, axis] == pytest.approx(sign * wavenumber * np.exp(-wavenumber * z[near]), rel=0.02)
 
 
 def test_drawing_leaves_pyplot_and_vtk_unloaded(python, tmp_path, cases):

@@ -16,7 +16,6 @@ from mtfem.responses.table import apparent_resistivity
 from mtfem.responses.transfer import error_scales
 
 MOST_SITES = 24
-_COLUMNS = 6
 _LABELS = ("ρa (Ωm)", "Phase (°)", "Tipper")
 _SHARES = np.array([0.44, 0.29, 0.27])  # of a stack's height
 _TIPPER_COLOURS = {"tzx": ("#8e44ad", "#c9a0dc"), "tzy": ("#007a5a", "#7fc6a4")}
@@ -75,7 +74,7 @@ def observed(result: Result, site: int) -> list[Trace]:
 
 def curves_figure(result: Result, sites: Ints, beside: tuple[Result, Ints, str] | None = None) -> style.Figure:
     """`beside` is a second result to draw dashed, its indices of the same sites, and its name in the key."""
-    rows = -(-len(sites) // _COLUMNS)
+    rows = -(-len(sites) // (4 if len(sites) <= 12 else 6))
     columns = -(-len(sites) // rows)
     width = min(style.PAGE, 2.4 + 2.4 * columns)
     wide = (width - _LEFT - _RIGHT + _GAP) / columns - _GAP

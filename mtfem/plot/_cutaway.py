@@ -56,7 +56,7 @@ class Block:
 
 
 def cutaway_figure(problem: Problem, mesh: Mesh) -> style.Figure:
-    block, palette = _block(problem), Palette(problem.earth)
+    block, palette = _block(problem, mesh), Palette(problem.earth)
     relief = ReliefColours(problem, block.x, block.y)
     corners = block.in_scene(np.array(list(itertools.product(block.x, block.y, block.z))))
     half_width, half_height = np.ptp(corners @ _SCREEN, axis=0) / 2
@@ -83,7 +83,7 @@ def cutaway_figure(problem: Problem, mesh: Mesh) -> style.Figure:
     return figure
 
 
-def _block(problem: Problem) -> Block:
+def _block(problem: Problem, mesh: Mesh) -> Block:
     x, y = plan_window(problem)
     cut = central_cut(problem)
     bottom = section_window(problem, cut).z[1]
@@ -94,7 +94,8 @@ def _block(problem: Problem) -> Block:
     notch = [float(np.mean(x)), float(np.mean(y))]
     if abs(cut.at - notch[1 - cut.along]) < np.ptp((y, x)[cut.along]) / 4:
         notch[1 - cut.along] = cut.at
-    return Block(x, y, (top, max(bottom, 2 * floor - top)), (notch[0], notch[1]))
+    bottom = min(max(bottom, 2 * floor - top), float(mesh.points[:, 2].max()))
+    return Block(x, y, (top, bottom), (notch[0], notch[1]))
 
 
 def _patches(mesh: Mesh, block: Block, palette: Palette, relief: ReliefColours) -> list[tuple[Any, ...]]:

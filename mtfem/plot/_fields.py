@@ -1,16 +1,14 @@
 """Sections of the fields and currents."""
 
 import numpy as np
-import shapely
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 
 from mtfem.arrays import Complexes, Floats, Ints
 from mtfem.meshing.mesh import Mesh
-from mtfem.model.earth import AIR
 from mtfem.plot import _style as style
-from mtfem.plot._geometry import Cut, cut_cells
+from mtfem.plot._geometry import Cut, cut_cells, material_at
 from mtfem.plot._section import draw_ground, frame_section, image_extent, section_heights, section_windows
 from mtfem.plot._window import Window, pixel_centres
 from mtfem.responses.result import Result
@@ -32,7 +30,9 @@ def sample(result: Result, points: Floats, material: Ints, period: float | None)
 def fields_figure(result: Result, mesh: Mesh, period: float | None, quantity: str, cut: Cut) -> style.Figure:
     windows = section_windows(result.problem, cut)
     points = np.array([cut.points(*_grid(window)) for window in windows]).reshape(-1, 3)
-    seconds, found = sample(result, points, _material_in_cut(mesh, cut, points), period)
+    # By the mesh and not the model: where they differ, J would be off by the contrast between sea and rock
+    material = material_at(points[:, [cut.along, 2]], *cut_cells(mesh, cut))
+    seconds, found = sample(result, points, material, period)
     field = found[quantity].reshape(len(windows), *_PIXELS, 3, 2)
     strength = np.linalg.norm(field, axis=3)
     usable = strength[strength > 0]
@@ -60,16 +60,6 @@ def fields_figure(result: Result, mesh: Mesh, period: float | None, quantity: st
 
 def _grid(window: Window) -> tuple[Floats, Floats]:
     return pixel_centres(window.distance, _PIXELS[1]), pixel_centres(window.z, _PIXELS[0])[:, None]
-
-
-def _material_in_cut(mesh: Mesh, cut: Cut, points: Floats) -> Ints:
-    """By the mesh and not the model: where they differ, J would jump by the contrast between sea and rock."""
-    polygons, material = cut_cells(mesh, cut)
-    places = shapely.points(points[:, [cut.along, 2]])
-    point, cell = shapely.STRtree(shapely.polygons(polygons)).query(places, "intersects")
-    found = np.full(len(points), AIR)
-    found[point] = material[cell]
-    return found
 
 
 def _draw_flow(axes: Axes, window: Window, field: Complexes) -> None:

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 
 from mtfem.arrays import Floats, Ints
 from mtfem.meshing.mesh import CELL_EDGES, Mesh
-from mtfem.model.earth import FIRST_LAYER, SEA
+from mtfem.model.earth import AIR, FIRST_LAYER, SEA
 
 _FACES = np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]])
 _STEPS_ON_A_CURVE = 4
@@ -54,6 +55,14 @@ def _outlines(mesh: Mesh) -> Floats:
     in_turn = [CELL_EDGES[2].tolist().index(edge) for edge in ([0, 1], [1, 2], [0, 2])]
     curves = starts + share * (ends - starts) + 4 * share * (1 - share) * mesh.bulge[:, in_turn, None]
     return curves.reshape(len(corners), -1, 2)
+
+
+def material_at(points: Floats, polygons: Floats, material: Ints) -> Ints:
+    """For (..., 2) points in a plane, that of the polygon that holds each; air where none does."""
+    point, cell = shapely.STRtree(shapely.polygons(polygons)).query(shapely.points(points.reshape(-1, 2)), "intersects")
+    found = np.full(points.shape[:-1], AIR)
+    found.flat[point] = material[cell]
+    return found
 
 
 def ground_faces(mesh: Mesh) -> tuple[Ints, Ints, Ints]:

@@ -69,13 +69,14 @@ def arrows_figure(result: Result, columns: Ints, convention: Arrows) -> style.Fi
 
 
 def _panels(result: Result, chart: Map, columns: Ints) -> tuple[style.Figure, list[Axes]]:
-    across = 1 if chart.shape < 0.5 else 2 if len(columns) == 4 else min(3, len(columns))
+    across = 1 if chart.shape < 0.5 else min(len(columns), 2 if len(columns) == 4 or chart.shape < 0.9 else 3)
     down = -(-len(columns) // across)
-    figure = style.new_figure(down * (min(0.8 * style.PAGE * chart.shape / across, 6) + 0.3) + 1)
+    figure = style.new_figure(down * (min(0.8 * style.PAGE * chart.shape / across, 6) + 0.45) + 0.9)
     panels = [figure.add_subplot(down, across, place + 1) for place in range(len(columns))]
     for axes, period in zip(panels, result.problem.periods[columns], strict=True):
         chart.draw_quietly(axes, f"{style.number(period)} s")
-        axes.label_outer()
+    for axes in panels[:-across]:
+        axes.set_xlabel("")
     if len(columns) == 1 and len(chart.sites) <= style.CROWD:
         style.name_places(panels[0], chart.sites, [station.name for station in result.problem.stations])
     return figure, panels

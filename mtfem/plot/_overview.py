@@ -11,7 +11,7 @@ from mtfem.plot._window import Window, central_cut
 
 def section_figure(problem: Problem, mesh: Mesh | None, cut: Cut) -> style.Figure:
     windows = section_windows(problem, cut)
-    figure = style.new_figure(_inches(windows))
+    figure = style.new_figure(_inches(problem, windows))
     draw_model(figure, problem, mesh, windows)
     return figure
 
@@ -28,7 +28,7 @@ def check_figure(problem: Problem, mesh: Mesh | None) -> style.Figure:
     if problem.dimension == 2:
         return section_figure(problem, mesh, central_cut(problem))
     chart, windows = Map(problem), section_windows(problem, central_cut(problem))
-    heights = [chart.inches[0], _inches(windows)]
+    heights = [chart.inches[0], _inches(problem, windows)]
     figure = style.new_figure(sum(heights))
     above, below = figure.subfigures(2, squeeze=False, height_ratios=heights).flat
     draw_relief(above, chart, mesh)
@@ -36,5 +36,6 @@ def check_figure(problem: Problem, mesh: Mesh | None) -> style.Figure:
     return figure
 
 
-def _inches(windows: list[Window]) -> float:
-    return sum(section_heights(windows)) + 0.3 * len(windows) + 0.7
+def _inches(problem: Problem, windows: list[Window]) -> float:
+    names = 0.06 * max(len(style.shorten(station.name)) for station in problem.stations)
+    return sum(section_heights(windows)) + 0.3 * len(windows) + names + 0.5

@@ -5,23 +5,23 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import LightSource, ListedColormap, TwoSlopeNorm
+from matplotlib.colors import LightSource, LinearSegmentedColormap, ListedColormap, TwoSlopeNorm
 from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from mtfem.arrays import Bools, Floats
 from mtfem.meshing.mesh import Mesh
-from mtfem.model.problem import Problem
+from mtfem.model.problem import TOUCHING, Problem
 from mtfem.plot import _style as style
-from mtfem.plot._geometry import coast_edges, ground_faces
+from mtfem.plot._geometry import coast_edges, ground_faces, material_at
 from mtfem.plot._section import Palette
 from mtfem.plot._window import Range, overlapping, pixel_centres, plan_window
 
 _PIXELS = 500
 _MESHED_COAST = "#c51b7d"
 _WATER = colormaps["Blues_r"](np.linspace(0.1, 0.8, 128))
-_LAND = colormaps["YlOrBr"](np.linspace(0.08, 0.75, 128)) * [0.93, 0.97, 0.9, 1]
+_LAND = LinearSegmentedColormap.from_list("", ["#dfe8c0", "#e8d9a4", "#c9a26b", "#96704f"])(np.linspace(0, 1, 128))
 
 
 class ReliefColours:
@@ -47,7 +47,7 @@ class ReliefColours:
 
     def shaded(self) -> Floats:
         """Lit from the top left."""
-        light = LightSource().hillshade(-self.z, vert_exag=40 / (np.ptp(self.z) + 1e-3))
+        light = LightSource().hillshade(-self.z, vert_exag=40 / float(np.ptp(self.z) + 1e-3))
         colours = self.of(self.z, self.wet)[..., :3]
         return np.clip(colours * (1 + 0.35 * (light - np.median(light)))[..., None], 0, 1)
 
@@ -86,8 +86,15 @@ class Map:
 
     def rocks(self) -> Floats:
         """An image of the resistivity just under the ground."""
-        relief = self.relief
-        return Palette(self.problem.earth).colours[self.problem.earth.rock_at(relief.x, relief.y, relief.z + 1e-3)]
+        relief, earth, mesh = self.relief, self.problem.earth, self.problem.own_mesh
+        if mesh is None:
+            rock = earth.rock_at(relief.x, relief.y, relief.z + TOUCHING)
+        elif mesh.dimension == 2:
+            rock = material_at(np.dstack([relief.y, relief.z + TOUCHING]), mesh.points[mesh.cells], mesh.material)
+        else:
+            faces, _, under = ground_faces(mesh)
+            rock = material_at(np.dstack([relief.x, relief.y]), mesh.points[faces, :2], under)
+        return Palette(earth).colours[rock]
 
     def draw(self, axes: Axes, colours: Floats, title: str = "") -> None:
         """`colours` is an image on the relief's pixels; the coastline goes over it."""

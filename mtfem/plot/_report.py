@@ -57,9 +57,7 @@ def _facts(result: Result) -> dict[str, str]:
         "Direction of x": f"{number(x_azimuth(problem))}° east of north",
     }
     if result.mesh is not None:
-        facts["Mesh drawn"] = (
-            f"{len(result.mesh.cells):,} cells, {number(np.ptp(result.mesh.points, axis=0)[-2] / 1000, 2)} km wide"
-        )
+        facts["Mesh drawn"] = f"{len(result.mesh.cells):,} cells"
     if problem.frame is not None and problem.frame.is_placed:
         facts["Origin (latitude, longitude)"] = f"{problem.frame.latitude:.5f}°, {problem.frame.longitude:.5f}°"
     if problem.observed is not None and np.isfinite(rms := misfit(result).rms):

@@ -26,7 +26,8 @@ class Palette:
     def __init__(self, earth: Earth) -> None:
         self.earth = earth
         self.resistivity = np.cbrt(earth.resistivity.prod(axis=1))
-        self.scale = ScalarMappable(LogNorm(*style.log_limits(self.resistivity[FIRST_LAYER:])), style.ROCK_COLOURS)
+        low, high = style.log_limits(self.resistivity[FIRST_LAYER:], least_ratio=1)
+        self.scale = ScalarMappable(LogNorm(min(low, high / 10), high), style.ROCK_COLOURS)
         self.colours = self.scale.to_rgba(np.clip(self.resistivity, *self.scale.get_clim()))
         self.colours[SEA] = to_rgba(style.SEA_COLOUR)
         self.colours[self.resistivity == 0] = to_rgba(style.METAL_COLOUR)
@@ -59,12 +60,15 @@ def section_heights(windows: list[Window]) -> list[float]:
 def draw_model(page: FigureBase, problem: Problem, mesh: Mesh | None, windows: list[Window]) -> None:
     palette = Palette(problem.earth)
     panels = list(page.subplots(len(windows), squeeze=False, height_ratios=section_heights(windows))[:, 0])
-    cells = None if mesh is None else cut_cells(mesh, windows[0].cut)
+    source = mesh or problem.own_mesh  # the user's own mesh is the only record of its materials
+    cells = None if source is None else cut_cells(source, windows[0].cut)
     for axes, window in zip(panels, windows, strict=True):
-        if cells is None:
+        # A mesh stops at a perfect conductor, and one for short periods may stop sooner
+        if cells is None or not (problem.own_mesh or window.lies_within(cells[0])):
             _fill_materials(axes, problem, window, palette)
-        else:
-            _fill_cells(axes, *cells, window, palette)
+        if cells is not None:
+            _fill_cells(axes, *cells, window, palette, outlined=mesh is not None)
+        draw_ground(axes, problem, window)
         frame_section(axes, problem, window, named=axes is panels[0])
     for axes in panels[:-1]:
         axes.set_xlabel("")
@@ -105,13 +109,7 @@ def name_sites(axes: Axes, names: list[str], places: Floats, most: int = 55) -> 
 def draw_ground(axes: Axes, problem: Problem, window: Window) -> None:
     distance, z, wet = ground_line(problem, window.cut, window.distance)
     for level in (z, np.where(wet, 0, np.nan)):
-        axes.plot(distance / window.unit.metres, level / window.unit.metres, color=style.INK, linewidth=0.7)
-
-
-def sample_materials(problem: Problem, window: Window) -> Ints:
-    """Over (row, column) of the window's pixels, from the top left."""
-    points = window.cut.points(pixel_centres(window.distance, 1000), pixel_centres(window.z, 400)[:, None])
-    return problem.earth.material_at(*np.moveaxis(points, -1, 0))
+        axes.plot(distance / window.unit.metres, level / window.unit.metres, color=style.INK, linewidth=0.6)
 
 
 def image_extent(window: Window) -> tuple[float, float, float, float]:
@@ -120,22 +118,19 @@ def image_extent(window: Window) -> tuple[float, float, float, float]:
 
 
 def _fill_materials(axes: Axes, problem: Problem, window: Window, palette: Palette) -> None:
-    axes.imshow(palette.colours[sample_materials(problem, window)], extent=image_extent(window))
-    draw_ground(axes, problem, window)
+    points = window.cut.points(pixel_centres(window.distance, 1000), pixel_centres(window.z, 400)[:, None])
+    axes.imshow(palette.colours[problem.earth.material_at(*np.moveaxis(points, -1, 0))], extent=image_extent(window))
 
 
-def _fill_cells(axes: Axes, polygons: Floats, material: Ints, window: Window, palette: Palette) -> None:
+def _fill_cells(axes: Axes, polygons: Floats, material: Ints, window: Window, palette: Palette, outlined: bool) -> None:
     seen = window.touches(polygons)
-    if palette.earth.bottoms and (palette.resistivity == 0).any():  # a perfect conductor only bounds the mesh
-        top, bottom = np.divide([palette.earth.bottoms[-1], window.z[1]], window.unit.metres)
-        axes.axhspan(top, max(top, bottom), color=style.METAL_COLOUR, linewidth=0, zorder=0)
     in_air = np.isinf(palette.resistivity[material[seen]])
     # Edges fade as they multiply, or a fine mesh would hide the model
     edges = np.outer(np.where(in_air, 0.3, 1) * np.clip(20 / np.sqrt(seen.sum() + 1), 0.15, 0.6), [0, 0, 0, 1])
     cells = PolyCollection(
         polygons[seen] / window.unit.metres,  # type: ignore[arg-type]
         facecolors=palette.colours[material[seen]],
-        edgecolors=edges,
+        edgecolors=edges if outlined else "face",
         linewidths=0.25,
     )
     axes.add_collection(cells, autolim=False)

@@ -15,6 +15,7 @@ from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from numpy.typing import ArrayLike
 
 from mtfem.arrays import Floats, Ints
@@ -47,8 +48,22 @@ class Figure(matplotlib.figure.Figure):
         return picture.getvalue()
 
 
+class _Layout(ConstrainedLayoutEngine):
+    """Finds the margins as if no axes had a fixed aspect. Else it may lose the labels of maps and sections."""
+
+    def execute(self, fig: matplotlib.figure.Figure) -> Any:
+        aspects = {axes: axes.get_aspect() for axes in fig.axes}
+        for axes in aspects:
+            axes.set_aspect("auto")
+        try:
+            return super().execute(fig)
+        finally:
+            for axes, aspect in aspects.items():
+                axes.set_aspect(aspect)
+
+
 def new_figure(height: float, width: float = PAGE) -> Figure:
-    return Figure(figsize=(width, height), dpi=DPI, layout="constrained")
+    return Figure(figsize=(width, height), dpi=DPI, layout=_Layout())
 
 
 @dataclass(frozen=True)
@@ -127,8 +142,11 @@ def mark_sites(axes: Axes, places: Floats, names: Sequence[str] = ()) -> None:
 def name_places(axes: Axes, places: Floats, names: Sequence[str]) -> None:
     """On a map, writes as many of the names as there is room for."""
     letter = max(np.ptp(axes.get_xlim()), np.ptp(axes.get_ylim())) / 100
-    for site in spaced(places, [letter * (1 + max(len(shorten(name)) for name in names)), 2 * letter]):
-        write_name(axes, names[site], places[site], (3, 4), path_effects=HALO, zorder=5, in_layout=False)
+    room = letter * (1 + max(len(shorten(name)) for name in names))
+    middles = np.clip(places[:, 0], axes.get_xlim()[0] + room / 2, axes.get_xlim()[1] - room / 2)
+    places = np.column_stack([middles, places[:, 1]])
+    for site in spaced(places, [room, 2 * letter]):
+        write_name(axes, names[site], places[site], (0, 5), ha="center", path_effects=HALO, zorder=5, in_layout=False)
 
 
 def point_along(axes: Axes, name: str, start: tuple[float, float], direction: Floats) -> None:

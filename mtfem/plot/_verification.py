@@ -2,9 +2,10 @@
 
 import io
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import matplotlib
+from matplotlib.artist import Artist
 
 from mtfem.plot._style import INK, NORMAL, SMALL, XY, YX, describe, log_ticks, new_figure
 
@@ -22,11 +23,12 @@ def benchmark_png(title: str, panels: Sequence["Panel"]) -> bytes:
     with matplotlib.rc_context():
         matplotlib.rcdefaults()
         rows = -(-len(panels) // 2)
-        figure, handles = new_figure(_PANEL_HEIGHT * rows + 0.8), {}
+        figure = new_figure(_PANEL_HEIGHT * rows + 0.8)
+        handles: dict[str, Artist] = {}
         for number, panel in enumerate(panels, 1):
             axes = figure.add_subplot(rows, 2, number)
             for series in panel.series:
-                style = {"color": INK, "linestyle": "-"}
+                style: dict[str, Any] = {"color": INK, "linestyle": "-"}
                 if series.style != "line":
                     marker, colour = marks[series.label]
                     style = {"marker": marker, "color": colour, "linestyle": "-" if series.style == "joined" else ""}
@@ -37,7 +39,9 @@ def benchmark_png(title: str, panels: Sequence["Panel"]) -> bytes:
                 log_ticks(getattr(axes, f"{name}axis"), getattr(axes, f"get_{name}lim")())
             describe(axes, panel.title, panel.x_label, panel.y_label)
         figure.suptitle(title, fontsize=NORMAL + 2)
-        figure.legend(handles.values(), handles, loc="outside lower center", ncols=min(len(handles), 5), fontsize=SMALL)
+        figure.legend(
+            handles.values(), list(handles), loc="outside lower center", ncols=min(len(handles), 5), fontsize=SMALL
+        )
         picture = io.BytesIO()
         figure.savefig(picture, format="png")
     return picture.getvalue()

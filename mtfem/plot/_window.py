@@ -37,6 +37,11 @@ class Window:
     def unit(self) -> LengthUnit:
         return LengthUnit.suiting(self.width)
 
+    def lies_within(self, polygons: Floats) -> bool:
+        """Whether the box around them holds all of it."""
+        corners, (low, high) = polygons.reshape(-1, 2), np.transpose([self.distance, self.z])
+        return bool(len(corners) and (corners.min(axis=0) <= low).all() and (corners.max(axis=0) >= high).all())
+
     def touches(self, polygons: Floats) -> Bools:
         return overlapping(polygons, self.distance, self.z)
 
@@ -57,12 +62,16 @@ def plan_window(problem: Problem) -> tuple[Range, Range]:
     low, high = sites.min(axis=0), sites.max(axis=0)
     reach = float((high - low).max()) or _skin_depth(problem)
     near = np.concatenate([sites, _nearest_coast(problem, low, high, reach)])
+    relief = np.reshape(problem.earth.ground.extent, (2, 2))
+    if problem.dimension == 3 and np.ptp(relief, axis=1).min() > 0 and np.ptp(relief, axis=1).max() <= 2 * reach:
+        near = np.concatenate([near, relief.T.clip(low - reach, high + reach)])  # such as the whole of a small island
+    bodies = _bodies(problem)
     spans: list[Range] = []
     for axis in (0, 1):
-        edges = np.concatenate([[], *(_edges(shape)[axis] for shape in problem.earth.shapes)])
+        edges = np.concatenate([[], *(body[axis] for body in bodies)])
         edges = edges[(edges >= low[axis] - reach / 2) & (edges <= high[axis] + reach / 2)]
         spans.append((min([*near[:, axis], *edges]), max([*near[:, axis], *edges])))
-    depths = [depth for shape in problem.earth.shapes for depth in _edges(shape)[2] if depth <= reach]
+    depths = [depth for body in bodies for depth in body[2] if depth <= reach]
     size = float(max([end - start for start, end in spans] + depths)) or reach
     x, y = (_widened(span, 0.6 * size, _MARGIN * size) for span in spans)
     return x, y
@@ -74,7 +83,7 @@ def central_cut(problem: Problem) -> Cut:
         return Cut(1, 0.0)
     spread = np.ptp(problem.positions[:, :2], axis=0)
     along = int(spread[0] <= 1.5 * spread[1])
-    places, counts = np.unique(problem.positions[:, 1 - along], return_counts=True)
+    places, counts = np.unique(np.unique(problem.positions[:, :2], axis=0)[:, 1 - along], return_counts=True)
     places = places[counts == counts.max()]
     return Cut(along, float(places[np.abs(places - problem.positions[:, 1 - along].mean()).argmin()]))
 
@@ -84,7 +93,7 @@ def section_window(problem: Problem, cut: Cut) -> Window:
     distance = plan_window(problem)[cut.along]
     width = distance[1] - distance[0]
     top, floor = _relief_range(problem, cut, distance)
-    depths = np.concatenate([problem.earth.bottoms, *(_edges(shape)[2] for shape in problem.earth.shapes)])
+    depths = np.concatenate([problem.earth.bottoms, *(body[2] for body in _bodies(problem))])
     depths = depths[(depths > top) & (depths < floor + 2 * width)]
     height = 1.25 * (depths.max() - top) if depths.size else min(0.3 * width, _skin_depth(problem))
     height = max(height, 2 * (max(floor, float(problem.positions[:, 2].max())) - top))
@@ -119,6 +128,19 @@ def _nearest_coast(problem: Problem, low: Floats, high: Floats, reach: float) ->
     x, y = np.meshgrid(across, np.linspace(low[1] - reach, high[1] + reach, 61))
     other = np.stack([x, y], axis=-1)[(problem.earth.is_wet(x, y) != wet[0]) & (wet == wet[0]).all()]
     return other[np.argsort(np.linalg.norm(other - (low + high) / 2, axis=1))[:1]]
+
+
+def _bodies(problem: Problem) -> list[tuple[Floats, ...]]:
+    """As `_edges`, for each body; or the bounds of each rock of the user's own mesh, but for the mesh's own."""
+    mesh = problem.own_mesh
+    if mesh is None:
+        return [_edges(shape) for shape in problem.earth.shapes]
+    outer, bodies = np.array([mesh.points.min(axis=0), mesh.points.max(axis=0)]), []
+    for material in np.unique(mesh.material[mesh.material >= FIRST_LAYER]):
+        corners = mesh.points[mesh.cells[mesh.material == material].ravel()]
+        bounds = np.array([corners.min(axis=0), corners.max(axis=0)])
+        bodies.append((np.empty(0), *(ends[ends != edge] for ends, edge in zip(bounds.T, outer.T, strict=True)))[-3:])
+    return bodies
 
 
 def _edges(shape: Shape) -> tuple[Floats, Floats, Floats]:
