@@ -42,8 +42,6 @@ def read_site_table(
         site |= {role: cells[columns[role].index] for role in _TEXTS if role in columns and cells[columns[role].index]}
         if "name" not in columns:
             site["name"] = f"S{row + 1:02}"
-        if "electric" in site:
-            site["electric"] = site["electric"].lower()
         if "depth" in site:
             site.setdefault("elevation", -site.pop("depth"))
         sites.append((line, site))

@@ -39,6 +39,9 @@ _FILLERS = {"in", "above", "below", "sea", "level", "asl", "a", "s", "l", "along
 _COMPASS = {"n", "e", "north", "east", "degn", "dege"}
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _COMMENTS = ("#", "%", "!", "//")
+_LINE = re.compile(r"^.*", re.MULTILINE)
+_FILLED_LINE = re.compile(r"^[^\n\d]*+\d", re.MULTILINE)
+_NO_COMMENT = re.compile(r"\s*#(\d|[A-Z/0]+[!?]|N/A|#+\s*[,;\t]\s*-?\d)")
 _HEAD = 300  # lines in which the data must begin
 
 
@@ -96,8 +99,9 @@ class TextTable:
 
     def count_within(self, most: int, things: str) -> None:
         # Counting line ends is quick; only if there are too many do the empty lines matter
-        filled = re.compile(r"^[^\n\d]*+\d", re.MULTILINE)
-        if self._text.count("\n") > most and next(islice(filled.finditer(self._text), most + self._start, None), None):
+        start = next(islice(_LINE.finditer(self._text), self._start, None)).start()
+        filled = _FILLED_LINE.finditer(self._text, start)
+        if self._text.count("\n") >= most and next(islice(filled, most, None), None):
             raise InputError(f"{self.path}: holds more than the limit of {most:,} {things}. Use fewer.")
 
     def line_of(self, row: int) -> int:
@@ -125,7 +129,9 @@ class TextTable:
         try:
             with warnings.catch_warnings(action="ignore"):
                 between = None if self._separator == " " else self._separator
-                values = np.loadtxt(io.BytesIO(text.encode()), delimiter=between, skiprows=self._start, ndmin=2)
+                values = np.loadtxt(
+                    io.BytesIO(text.encode()), comments=None, delimiter=between, skiprows=self._start, ndmin=2
+                )
         except ValueError:
             return None
         return values[:, [column.index for column in columns.values()]] if values.shape[1] == self.width else None
@@ -168,15 +174,15 @@ class TextTable:
         raise self.error(doubtful[0], f"in {shown(doubtful[1])}, the '{mark}' may mark decimals or thousands. {cure}")
 
     def _lines(self, start: int) -> Iterator[tuple[int, str]]:
-        for number, found in enumerate(islice(re.finditer(r"^.*", self._text, re.MULTILINE), start, None), start + 1):
+        for number, found in enumerate(islice(_LINE.finditer(self._text), start, None), start + 1):
             if found.end() - found.start() > limits.LINE_CHARACTERS:
                 raise self.error(number, f"is longer than the limit of {limits.LINE_CHARACTERS:,} characters.")
             if found[0].strip():
                 yield number, found[0]
 
     def _is_comment(self, line: str) -> bool:
-        """A site may be called #1, so a comment's mark must stand alone or before a letter."""
-        return line.lstrip().startswith(_COMMENTS) and not re.match(r"\s*#\d", line)
+        """#1 may be a site's name, and #N/A or ### is a spreadsheet's broken cell: neither may hide its row."""
+        return line.lstrip().startswith(_COMMENTS) and not _NO_COMMENT.match(line)
 
     def _split(self, line: str, separator: str) -> list[str]:
         if separator == " ":
@@ -188,7 +194,7 @@ class TextTable:
         """How well `separator` parts these lines into numbers, and as many as the header has titles."""
         score = 0.0
         for cells in (self._split(line, separator) for line in lines):
-            if len(filled := [cell for cell in cells if cell]) > 1:
+            if len(cells) > 1 and (filled := [cell for cell in cells if cell]):
                 fitting = len(self.titles) in (len(cells), len(filled))
                 score += 0.01 + sum(map(numbers.is_number, filled)) / len(filled) + fitting
                 score += separator in "\t;|"
@@ -205,9 +211,9 @@ class TextTable:
         for number, line in head:
             bare = line.lstrip("#%!/ ") if self._is_comment(line) else line
             splits = [self._split(bare, separator) for separator in _SEPARATORS]
-            if start and not self._is_comment(line) and re.search(r"\d", line):
-                if any(sum(map(numbers.is_number, cells)) >= max(least, len(cells) / 3) for cells in splits):
-                    break
+            numeric = any(sum(map(numbers.is_number, cells)) >= max(least, len(cells) / 3) for cells in splits)
+            if start and numeric and not self._is_comment(line):
+                break
             for titles in splits:
                 found = [(role, Column(at, title)) for at, title in enumerate(titles) if (role := self._role(title))]
                 roles = {role for role, _ in found}

@@ -58,7 +58,10 @@ def read_text(path: Path | str, most: float = limits.TEXT_BYTES) -> str:
     except UnicodeDecodeError:
         if _unicode_form(data) != "utf-8":
             raise InputError(f"{path}: its Unicode text is cut short or damaged. Save it again as UTF-8.") from None
-        text = data.decode(_code_page(data), errors="replace")
+        text = data.decode(errors="replace")
+        accents = len(text) - len(text.encode("ascii", errors="ignore"))
+        if text.count("\ufffd") > accents / 4:  # Else it is UTF-8 with a stray byte
+            text = data.decode(_code_page(data), errors="replace")
     return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
 
 

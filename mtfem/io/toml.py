@@ -26,14 +26,13 @@ def line_nested_beyond(text: str, most: int) -> int | None:
 
 def line_of(text: str, place: Place) -> int | None:
     """The line of `place` in valid TOML, or of the nearest thing around it that is written there."""
-    keys = tuple(step for step in place if step != 0)  # A lone item may stand for a list of one
+    lone = tuple(step for step in place if step != 0)  # One item may stand for a list of one
     best, depth = None, 0
     for found, line in _places(text):
-        found = tuple(step for step in found if step != 0)
-        if len(found) > depth and found == keys[: len(found)]:
+        if found == place:
+            return line
+        if len(found) > depth and found in (place[: len(found)], lone[: len(found)]):
             best, depth = line, len(found)
-            if depth == len(keys):
-                break
     return best
 
 

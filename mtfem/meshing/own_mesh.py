@@ -12,7 +12,6 @@ import numpy as np
 
 from mtfem.arrays import Floats, Ints
 from mtfem.errors import InputError
-from mtfem.io.text import read_bytes
 from mtfem.meshing.gmsh_session import gmsh_model
 from mtfem.meshing.mesh import CELL_EDGES
 from mtfem.model import limits
@@ -33,6 +32,7 @@ class GmshMesh:
 
 
 def read_gmsh(path: Path, dimension: int) -> GmshMesh:
+    """`path` must begin with $MeshFormat, or Gmsh takes it for a script."""
     _check_file(path)
     # Gmsh runs a file as a script if its name says so, and with any mesh the NAME.opt beside it
     with tempfile.TemporaryDirectory() as folder, gmsh_model({}) as gmsh:
@@ -46,9 +46,6 @@ def read_gmsh(path: Path, dimension: int) -> GmshMesh:
 
 
 def _check_file(path: Path) -> None:
-    if not read_bytes(path, limits.MESH_BYTES, 11) == b"$MeshFormat":
-        cure = f"If it is a script, mesh it first: gmsh -2 (or -3) {path.name}"
-        raise InputError(f"{path}: this is not a mesh in Gmsh's .msh format. {cure}")
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
         if content.rfind(b"$EndElements") < 0:
             raise InputError(f"{path}: is cut short, or holds no cells. Mesh it and save it again from Gmsh.")

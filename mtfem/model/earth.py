@@ -36,17 +36,22 @@ class Earth:
     def first_body(self) -> int:
         return FIRST_LAYER + len(self.bottoms) + 1
 
+    @property
+    def conductor_top(self) -> float:
+        """z of the top of the perfect conductor; inf if there is none."""
+        return self.bottoms[-1] if self.resistivity[self.first_body - 1, 0] == 0 else np.inf
+
     def is_wet(self, x: ArrayLike, y: ArrayLike) -> Bools:
         """Whether there is sea over the ground."""
         wet = (self.ground.depth(x, y) > 0) & self.has_sea
         return wet if self.dry is None else wet & ~shapely.intersects_xy(self.dry, x, y)
 
     def rock_at(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Ints:
-        """The layer or body at each point, as if the ground clipped nothing."""
+        """The layer or body at each point, as if the ground clipped nothing. A perfect conductor clips bodies."""
         xs, ys, zs = np.broadcast_arrays(x, y, z)
         material = np.asarray(FIRST_LAYER + np.searchsorted(self.bottoms, zs))
         for number, shape in enumerate(self.shapes, self.first_body):
-            material = np.where(shape.contains(xs, ys, zs), number, material)
+            material = np.where(shape.contains(xs, ys, zs) & (zs <= self.conductor_top), number, material)
         return material
 
     def material_at(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Ints:

@@ -12,7 +12,7 @@ from mtfem.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Facets:
-    """`corners` is (triangle, corner, [x, y, z]) in metres, none upright. Of several over a point, the highest holds."""
+    """`corners` is (triangle, corner, [x, y, z]) in metres, none upright. Where they overlap, the highest holds."""
 
     corners: Floats
 

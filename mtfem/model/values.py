@@ -68,9 +68,10 @@ def tolerance(value: Any) -> float:
 
 def choice(*options: Any) -> Check:
     def check(value: Any) -> Any:
-        if not (isinstance(value, str | Real) and value in options):
+        word = value.lower() if isinstance(value, str) else value
+        if not (isinstance(word, str | Real) and word in options):
             raise ModelError(f"must be {' or '.join(map(repr, options))}, not {shown(value)}.")
-        return options[options.index(value)]
+        return options[options.index(word)]
 
     return check
 
@@ -79,7 +80,7 @@ def text(value: Any) -> str:
     if not isinstance(value, str) or not value.strip():
         raise ModelError(f"must be text in quotes, and not empty; it is {shown(value)}.")
     if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in set(value)):
-        raise ModelError(f"{shown(value)} holds a control character. In a path, write / in place of \\.")
+        raise ModelError(f"{shown(value)} holds a control character. Remove it; in a path, write / for \\.")
     return str(value)
 
 
@@ -88,7 +89,7 @@ def name(value: Any) -> str:
         value = str(value)
     if isinstance(value, str) and len(value) > limits.NAME_CHARACTERS:
         raise ModelError(f"is longer than the limit of {limits.NAME_CHARACTERS} characters. Shorten it.")
-    return unicodedata.normalize("NFC", text(value).strip())
+    return unicodedata.normalize("NFC", text(value).replace("\u00a0", " ").strip())
 
 
 def path(value: Any) -> str:

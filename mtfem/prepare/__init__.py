@@ -11,7 +11,8 @@ from mtfem.model.earth import Earth
 from mtfem.model.frame import Frame
 from mtfem.model.keys import ModelError, plain, shown, within
 from mtfem.model.problem import Problem
-from mtfem.model.survey import Observed
+from mtfem.model.survey import Observed, lost_in_turning
+from mtfem.prepare.dry import flooded_basins
 from mtfem.prepare.earth import build_earth
 from mtfem.prepare.own_mesh import MeshedEarth, check_sites, read_own_mesh
 from mtfem.prepare.roster import Roster, gather_sites
@@ -33,13 +34,16 @@ def prepare(model: Model, tolerance: float | None = None) -> Problem:
         earth: Earth
         if model.mesh:
             earth = read_own_mesh(model, model.mesh, notes)
-            check_sites(earth, roster, x, y, periods.max(), notes)
+            check_sites(earth, roster, x, y, float(periods.max()), notes)
         else:
             earth = build_earth(model, build_ground(model, roster, x, y, periods, notes), roster.frame, notes)
+            notes += flooded_basins(earth, x, y)
         stations = place_stations(roster, earth, x, y, notes)
         settled = not (model.surface and model.surface.file) or model.surface.positive is not None
         compare_elevations(roster, earth, x, y, settled, notes)
     soundings = {index: entry.sounding for index, entry in enumerate(roster.entries) if entry.sounding}
+    observed = Observed.gather(soundings, roster.frame.strike)
+    notes += lost_in_turning(soundings, observed)
     lines = plain(model.grid) or {}
     return Problem(
         model.dimension,
@@ -49,7 +53,7 @@ def prepare(model: Model, tolerance: float | None = None) -> Problem:
         tolerance,
         tuple(notes),
         frame=None if roster.frame == Frame() else roster.frame,
-        observed=Observed.gather(soundings, roster.frame.strike),
+        observed=observed,
         own_mesh=earth.mesh if isinstance(earth, MeshedEarth) else None,
         grid={axis: np.multiply(nodes, METRES[model.length_unit]) for axis, nodes in lines.items()},
         description=as_text(model),

@@ -5,12 +5,15 @@ import shapely
 
 from mtfem.arrays import Bools, Floats
 from mtfem.model.description import METRES, Model
+from mtfem.model.earth import Earth
 from mtfem.model.frame import Frame
 from mtfem.model.ground import Ground, Profile
 from mtfem.model.keys import ModelError, within
 from mtfem.model.relief import Patch, Relief
 
 _FAR = 1e9  # m: beyond any domain
+_NEIGHBOURS = np.ones((3, 3))
+_WIDTHS_AWAY = 5  # a basin matters to sites within this many of its own widths
 _OPEN = "this basin is open to the sea in the relief, so the sea would dry with it. Use relief that shows its rim."
 
 
@@ -37,6 +40,31 @@ def dry_area(model: Model, ground: Ground, frame: Frame, notes: list[str]) -> sh
     return shapely.union_all(areas) if areas else None
 
 
+def flooded_basins(earth: Earth, x: Floats, y: Floats) -> list[str]:
+    """A note on the largest basin near the sites at (x, y) that is filled with sea but has no way to it."""
+    if not (earth.has_sea and isinstance(earth.ground, Relief)):
+        return []
+    from scipy import ndimage
+
+    frame, patch = earth.ground.frame, earth.ground.patches[-1]
+    labels = ndimage.label(patch.z > 0, structure=_NEIGHBOURS)[0]
+    sizes = np.bincount(labels.ravel())
+    sizes[np.r_[0, labels[0], labels[-1], labels[:, 0], labels[:, -1]]] = 0
+    for label in np.argsort(-sizes, kind="stable")[: min(np.count_nonzero(sizes), 20)]:
+        j, i = np.nonzero(labels == label)
+        deepest = patch.z[j, i].argmax()
+        at = frame.from_compass(*patch.chart.to_compass(patch.columns[i[deepest]], patch.rows[j[deepest]]))
+        width = np.sqrt(sizes[label]) * patch.cell[1]
+        if np.hypot(x - at[0], y - at[1]).min() < _WIDTHS_AWAY * width and earth.is_wet(*at):
+            place = f"x = {at[0]:.0f} m, y = {at[1]:.0f} m"
+            if frame.is_placed:
+                place = "latitude {:.4f}, longitude {:.4f}".format(*frame.to_geographic(*at))
+            return [
+                f"The closed basin at {place} is below sea level, so it is filled. If it is land, add it to [sea] dry."
+            ]
+    return []
+
+
 def _valley(ground: Profile, y: float) -> tuple[shapely.Geometry, float]:
     land = ground.y[ground.z <= 0]
     start, end = land[land < y].max(initial=-_FAR), land[land > y].min(initial=_FAR)
@@ -54,7 +82,7 @@ def _basin(ground: Relief, x: float, y: float) -> tuple[shapely.Geometry, float]
     holding = [patch for patch in ground.patches if patch.sample(north, east)[1] == 0] or [ground.patches[0]]
     for patch in reversed(holding):
         z = _depths(ground, patch)
-        labels = ndimage.label(z > 0, structure=np.ones((3, 3)))[0]
+        labels = ndimage.label(z > 0, structure=_NEIGHBOURS)[0]
         column, row = patch.coordinates(north, east)
         i, j = (
             np.clip(np.searchsorted(nodes, at[0]), 1, len(nodes) - 1)

@@ -50,7 +50,7 @@ def _shape(body: Body, metres: float) -> Shape:
 
 def _check_against_ground(earth: Earth, notes: list[str]) -> None:
     highest, lowest = earth.ground.z_range
-    floor = earth.bottoms[-1] if earth.resistivity[earth.first_body - 1, 0] == 0 else np.inf
+    floor = earth.conductor_top
     if lowest >= floor - TOUCHING:
         complaint = f"the ground goes down to z = {lowest:g} m, into the perfect conductor. Put its top deeper."
         raise ModelError(complaint, "layer", len(earth.bottoms) - 1, "bottom")
@@ -62,13 +62,13 @@ def _check_against_ground(earth: Earth, notes: list[str]) -> None:
             notes.append(f"Layer {index + 1} lies wholly above the ground, and has no effect.")
     for name, shape in zip(earth.names[earth.first_body :], earth.shapes, strict=True):
         if isinstance(shape, Prism):
-            top, base = shape.corners[:, 1].min(), shape.corners[:, 1].max()
+            base = float(shape.corners[:, 1].max())
         else:
-            top, base = shape.centre[-1] - shape.radius, shape.centre[-1] + shape.radius
+            base = shape.centre[-1] + shape.radius
         if base <= highest:
             notes.append(f"{shown(name)} lies wholly above the ground, and has no effect. z counts down.")
-        elif top >= floor:
-            notes.append(f"{shown(name)} lies wholly in the perfect conductor, and has no effect.")
+        elif floor + TOUCHING < base < np.inf:
+            notes.append(f"{shown(name)} reaches into the perfect conductor, which cuts it off.")
     if earth.has_sea and lowest <= 0:
         notes.append("The model has [sea], but no ground below sea level for it to cover. Elevations count up.")
     if not earth.has_sea and lowest > 0:

@@ -166,7 +166,7 @@ def _sign(source: Raster, patches: list[Patch], stated: str | None, notes: list[
 def assemble(sheets: list[Sheet], surface: Surface, need: Need, notes: list[str]) -> Relief:
     """Fine over coarse, and of two alike the first listed, with the gaps filled."""
     sheets = _near_the_sites(sheets, need, notes)
-    sheets = sorted(reversed(sheets), key=lambda sheet: -float(f"{sheet.patch.cell[1]:.2g}"))
+    sheets = sorted(sheets[::-1], key=lambda sheet: -float(f"{sheet.patch.cell[1]:.2g}"))
     _check_signs(sheets, surface, need)
     patches: list[Patch] = []
     for index, sheet in enumerate(sheets):
@@ -209,10 +209,11 @@ def _near_the_sites(sheets: list[Sheet], need: Need, notes: list[str]) -> list[S
 
 def _check_signs(sheets: list[Sheet], surface: Surface, need: Need) -> None:
     """Depths taken for heights turn the sea into mountains; a land-only grid would fill it with its shore."""
-    if need.has_sea and np.isnan(sheets[0].patch.z).mean() > 0.01 and not sheets[0].scattered:
-        if np.nanmax(sheets[0].patch.z) < 10 and (surface.positive or np.nanmin(sheets[0].patch.z) < -10):
-            cure = 'List a grid with bathymetry with it; or, if it holds depths, add positive = "down".'
-            raise ModelError(f"{sheets[0].path} has gaps in place of a seafloor. {cure}", "surface", "file")
+    z = sheets[0].patch.z
+    only_land = np.nanmax(z) < 10 and (surface.positive or np.nanmin(z) < -10)
+    if need.has_sea and only_land and np.isnan(z).mean() > 0.01 and not sheets[0].scattered:
+        cure = 'List a grid with bathymetry with it; or, if it holds depths, add positive = "down".'
+        raise ModelError(f"{sheets[0].path} has gaps in place of a seafloor. {cure}", "surface", "file")
     for index, fine in enumerate(sheets):
         lattice = [axis[:: len(axis) // 30 + 1] for axis in (fine.patch.columns, fine.patch.rows)]
         places = [axis.ravel() for axis in fine.patch.chart.to_compass(*np.meshgrid(*lattice))]

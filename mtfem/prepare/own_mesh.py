@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from mtfem.arrays import Bools, Floats, Ints
 from mtfem.errors import InputError
 from mtfem.io.model_file import existing
+from mtfem.io.text import read_bytes
 from mtfem.meshing.mesh import CELL_EDGES, Mesh
 from mtfem.meshing.own_mesh import GmshMesh, read_gmsh
 from mtfem.model import description, limits
@@ -66,6 +67,9 @@ class MeshedEarth(Earth):
 def read_own_mesh(model: description.Model, table: description.Mesh, notes: list[str]) -> MeshedEarth:
     with within("mesh", "file"):
         path = existing(model, table.file)
+    if read_bytes(path, limits.MESH_BYTES, 11) != b"$MeshFormat":
+        cure = f"If it is a script, mesh it first: gmsh -{model.dimension} {path.name}"
+        raise InputError(f"{path}: this is not a mesh in Gmsh's .msh format. {cure}")
     read = read_gmsh(path, model.dimension)
     names, resistivity, numbers = _materials(table.resistivity, notes)
     material = np.array([numbers.get(name, AIR) for name in _group_of_each_part(path, read, table.resistivity)])

@@ -66,7 +66,7 @@ def _add_files(model: Model, sites: Sites, roster: Roster, notes: list[str]) -> 
         if not paths:
             raise ModelError("is empty. Name a file.")
         values.count_within(len(paths), limits.SITES, "files")
-        surveys = [path for path in paths if sites.edi or is_survey(read_text(path))]
+        surveys = [path for path in paths if sites.edi or is_survey(read_text(path, limits.SURVEY_BYTES))]
         if surveys:
             roster.survey = read_survey(surveys)
             notes += roster.survey.notes
@@ -109,15 +109,15 @@ def _add_survey(model: Model, survey: Survey, roster: Roster) -> None:
     if survey.strike is not None and (model.origin is None or model.origin.strike is None):
         roster.frame = replace(roster.frame, strike=survey.strike)
     theirs = Frame(strike=roster.frame.strike if survey.strike is None else survey.strike)
+    if lost := [each.source for each in survey.soundings if each.x is None and each.latitude is None]:
+        cure = "Write the latitude and longitude into the file, or leave the file out."
+        raise InputError(f"{', '.join(dict.fromkeys(lost[:20]))}: the site has no position. {cure}")
     for sounding in survey.soundings:
         keys: dict[str, Any] = {"latitude": sounding.latitude, "longitude": sounding.longitude}
         if sounding.x is not None and sounding.y is not None:
             keys = {"x": sounding.x, "y": sounding.y}
             if theirs.strike != roster.frame.strike:
                 keys["x"], keys["y"] = roster.frame.from_compass(*theirs.to_compass(sounding.x, sounding.y))
-        elif sounding.latitude is None:
-            cure = "Write its latitude and longitude into the file, or leave the file out."
-            raise InputError(f"{sounding.source}: the site has no position. {cure}")
         keys |= {"name": sounding.name, "elevation": sounding.elevation, "magnetic_from": sounding.magnetic_from}
         roster.entries.append(_entry(keys, sounding.source, sounding))
 
@@ -127,7 +127,7 @@ def _add_table(model: Model, sites: Sites, path: Path, roster: Roster, notes: li
 
     frame = roster.frame
     origin = None if frame.latitude is None or frame.longitude is None else (frame.latitude, frame.longitude)
-    for line, keys in read_site_table(path, read_text(path, limits.SITE_TABLE_BYTES), model.dimension, origin, notes):
+    for line, keys in read_site_table(path, read_text(path, limits.SURVEY_BYTES), model.dimension, origin, notes):
         source = f"{path}, line {line}"
         north, east = keys.pop("northing", None), keys.pop("easting", None)
         if "latitude" in keys and "y" in keys:  # As in our own results
@@ -171,6 +171,6 @@ def _place_origin(roster: Roster, notes: list[str]) -> None:
     if len(places) < len(roster.entries):
         complaint = "some sites have x and y, and others latitude and longitude."
         raise ModelError(f"{complaint} Add [origin] with the latitude and longitude of x = y = 0.", "origin")
-    latitude, longitude = centre(*np.transpose(places))
+    latitude, longitude = centre(*np.array(places, dtype=float).T)
     roster.frame = Frame(latitude, longitude, roster.frame.strike)
     notes.append(f"The origin is the sites' centre: latitude {latitude:.5f}, longitude {longitude:.5f}.")

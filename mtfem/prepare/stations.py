@@ -22,9 +22,11 @@ def plan_positions(roster: Roster, dimension: int, notes: list[str]) -> tuple[Fl
     if (geographic := np.array([site.y is None for site in sites])).any():
         places = np.array([[site.latitude, site.longitude] for site in sites if site.y is None])
         x[geographic], y[geographic] = roster.frame.to_model(*places.T)
-        for index in np.flatnonzero(geographic & (np.hypot(x, y) > _FARTHEST))[:1]:
-            complaint = f"{shown(sites[index].name)} is {np.hypot(x, y)[index] / 1e3:,.0f} km from the origin."
-            raise roster.entries[index].error(f"{complaint} Check the signs and order of latitude and longitude.")
+        if (far := geographic & (np.hypot(x, y) > _FARTHEST)).any():
+            names = _listed([site.name for site in sites], far)
+            complaint = f"more than {_FARTHEST / 1e3:,.0f} km from the origin: {names}."
+            cure = "Check the signs and order of latitude and longitude, or leave out the sites of another survey."
+            raise roster.entries[far.argmax()].error(f"{complaint} {cure}")
     if dimension == 3:
         return x, y
     if np.abs(x).max() >= 1:
@@ -62,7 +64,9 @@ def place_stations(roster: Roster, earth: Earth, x: Floats, y: Floats, notes: li
     return [
         Station(
             site.name,
-            *(float(axis[index]) for axis in (x, y, z)),
+            x=float(x[index]),
+            y=float(y[index]),
+            z=float(z[index]),
             on_ground=site.z is None,
             electric=(site.electric or "slope") if site.z is None else "horizontal",
             dipole=placing.DIPOLE if wired[index] else site.dipole,
@@ -75,7 +79,7 @@ def place_stations(roster: Roster, earth: Earth, x: Floats, y: Floats, notes: li
 
 
 def _check_depths(roster: Roster, earth: Earth, x: Floats, y: Floats, z: Floats) -> None:
-    floor = earth.bottoms[-1] if earth.resistivity[earth.first_body - 1, 0] == 0 else np.inf
+    floor = earth.conductor_top
     for index in np.flatnonzero(z >= floor - TOUCHING)[:1]:
         entry = roster.entries[index]
         complaint = f"{shown(entry.site.name)} is in or on the perfect conductor, where E is zero."
@@ -122,5 +126,5 @@ def compare_elevations(roster: Roster, earth: Earth, x: Floats, y: Floats, settl
 
 
 def _listed(names: Sequence[str], marked: Bools, most: int = 20) -> str:
-    chosen = [names[index] for index in np.flatnonzero(marked)]
+    chosen = [names[index] for index in np.flatnonzero(marked).tolist()]
     return ", ".join(chosen[:most]) + (f" and {len(chosen) - most} more" if len(chosen) > most else "")

@@ -11,8 +11,7 @@ import numpy as np
 from mtfem.arrays import Floats
 from mtfem.errors import InputError
 from mtfem.io.relief.raster import Raster, metres_in
-
-_MOST_LINES = 10_000_000
+from mtfem.model import limits
 
 
 @contextmanager
@@ -36,8 +35,8 @@ def _grid(path: Path, source: Any) -> Raster:
         raise InputError(f"{path}: this TIFF does not say where it lies. Export it as a GeoTIFF.")
     if corner.b or corner.d:
         raise InputError(f"{path}: its rows are turned against its axes. Resample it with gdalwarp.")
-    if max(source.shape) > _MOST_LINES:
-        raise InputError(f"{path}: has more than the limit of {_MOST_LINES:,} rows or columns. Cut out a part.")
+    if max(source.shape) > limits.GRID_LINES:
+        raise InputError(f"{path}: has more than the limit of {limits.GRID_LINES:,} rows or columns. Cut out a part.")
     unit = metres_in(path, source.units[0])
 
     def read(down: slice, across: slice) -> Floats:

@@ -18,7 +18,6 @@ from mtfem.model.keys import shown
 from mtfem.model.relief import DEGREES
 
 _USUAL_NAMES = ("elevation", "z", "band1", "topo", "altitude", "height", "bathymetry", "depth", "deptho", "h")
-_MOST_LINES = 10_000_000
 
 
 @contextmanager
@@ -53,8 +52,8 @@ def _grid(path: Path, dataset: Any, name: str | None) -> Raster | Points:
     axes = [_coordinate(dataset, (dimension,)) for dimension in dimensions]
     if any(axis is None for axis in axes):
         return _curvilinear(path, dataset, variable, tuple(dimensions), unit)
-    if max(axis.size for axis in axes) > _MOST_LINES:
-        raise InputError(f"{path}: has more than the limit of {_MOST_LINES:,} rows or columns. Cut out a part.")
+    if max(axis.size for axis in axes) > limits.GRID_LINES:
+        raise InputError(f"{path}: has more than the limit of {limits.GRID_LINES:,} rows or columns. Cut out a part.")
     turned = _direction(axes[0]) == "east" or _direction(axes[1]) == "north"
     rows, columns = axes[::-1] if turned else axes
     if isinstance(variable.chunking(), list):
@@ -154,7 +153,7 @@ def _old_gmt(path: Path, dataset: Any) -> Raster:
     if missing := {"y_range", "dimension", "z"} - dataset.variables.keys():
         raise InputError(f"{path}: this old GMT grid lacks {', '.join(sorted(missing))}. Convert it with grdconvert.")
     z, (width, height) = dataset["z"], map(int, dataset["dimension"][:])
-    if z.shape != (width * height,) or max(width, height) > _MOST_LINES:
+    if z.shape != (width * height,) or max(width, height) > limits.GRID_LINES:
         raise InputError(f"{path}: its z does not hold {height} rows of {width}. Fetch it again.")
     pixels = int(getattr(z, "node_offset", getattr(dataset, "node_offset", 0)))
     unit = metres_in(path, _text(dataset.variables.get("z_range", z), "units"))
