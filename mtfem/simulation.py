@@ -46,17 +46,18 @@ def run(
         raise InputError(f'method is "fe" or "fd", not {method!r}.')
     if max_memory is not None and not (isinstance(max_memory, Real) and max_memory > 0):
         raise InputError(f"max_memory is a positive number of GB, not {max_memory!r}.")
+    report = progress or (lambda _: None)
     with abort_on_failure():
         memory = min(on_root(memory_allowed), 1e9 * (max_memory or float("inf")))
         outcome: Outcome
         if method == "fd":
             from mtfem.reference._fd import solve
 
-            outcome = solve(problem, memory)
+            outcome = on_root(lambda: solve(problem, memory, report))
         else:
             from mtfem.finite_elements import FiniteElements
 
-            outcome = FiniteElements(problem, memory).solve(progress or (lambda _: None), work)
+            outcome = FiniteElements(problem, memory).solve(report, work)
         return Result.from_outcome(problem, outcome, method)
 
 

@@ -12,7 +12,7 @@ from mtfem.solve.scheme import Estimate, OutOfMemory, Plan, Scheme
 MOST_PASSES = 24
 MOST_IDLE_PASSES = 6  # in a row that gain less than a tenth
 
-NO_MEMORY = "a finer mesh would not fit in the memory allowed; raise --max-memory or the tolerance"
+NO_MEMORY = "a finer mesh would not fit in the memory allowed"
 NO_GAIN = "refining no longer lowers the error, as when a field all but vanishes or a site is on a singular point"
 
 
@@ -46,23 +46,21 @@ def converge(
     else:
         report(f"{scheme.name}: {'finished earlier' if progress.next_plan is None else 'resuming'}")
     reason = NO_GAIN
-    while (plan := progress.next_plan) is not None:
-        try:
+    try:
+        while (plan := progress.next_plan) is not None:
             estimate = scheme.solve(plan)
-        except OutOfMemory:
-            reason = NO_MEMORY
-            break
-        error, before = worst(estimate), worst(progress.best)
-        report(f"{scheme.name}: pass {progress.passes + 1}, {estimate.unknowns:,} unknowns, error {error:.2g}")
-        idle_passes = 0 if error < 0.9 * before else progress.idle_passes + 1
-        progress = replace(progress, next_plan=None, passes=progress.passes + 1, idle_passes=idle_passes)
-        if error < before or progress.best is None:
-            progress = replace(progress, best_plan=plan, best=estimate)
-        if error > tolerance and progress.passes < MOST_PASSES and idle_passes < MOST_IDLE_PASSES:
-            progress = replace(progress, next_plan=scheme.refine(plan, sought & (estimate.error > tolerance)))
-        else:
-            scheme.free()
-        save(progress)
+            error, before = worst(estimate), worst(progress.best)
+            report(f"{scheme.name}: pass {progress.passes + 1}, {estimate.unknowns:,} unknowns, error {error:.2g}")
+            idle_passes = 0 if error < 0.9 * before else progress.idle_passes + 1
+            progress = replace(progress, next_plan=None, passes=progress.passes + 1, idle_passes=idle_passes)
+            if error < before or progress.best is None:
+                progress = replace(progress, best_plan=plan, best=estimate)
+            if error > tolerance and progress.passes < MOST_PASSES and idle_passes < MOST_IDLE_PASSES:
+                progress = replace(progress, next_plan=scheme.refine(plan, sought & (estimate.error > tolerance)))
+            save(progress)
+    except OutOfMemory as shortage:
+        reason = f"{str(shortage) or NO_MEMORY}; raise --max-memory or the tolerance"
+    scheme.free()
     if progress.best is None or progress.best_plan is None:
         raise MtfemError(
             f"Even the first mesh ({scheme.name}) does not fit in the memory allowed. "

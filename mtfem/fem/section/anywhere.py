@@ -3,6 +3,7 @@
 import numpy as np
 
 from mtfem.arrays import Complexes, Floats, Ints
+from mtfem.fem.section.indicators import halvings_for
 from mtfem.fem.section.modes import Mode
 from mtfem.fem.section.solving import Goal, Solution, memory_for, refine
 from mtfem.meshing.section.locating import locate
@@ -11,6 +12,7 @@ from mtfem.model.problem import TOUCHING, Problem
 from mtfem.responses.outcome import Side
 
 MOST_PASSES = 5  # A point on a corner never converges
+STRAGGLERS = 0.02  # the share of a picture's many points that may miss the tolerance
 FAINT = 1e-3  # of the largest field asked for: fainter ones are resolved only to the tolerance of this
 
 
@@ -54,13 +56,13 @@ def _converged(mode: Mode, order: int, points: Floats, omega: float, side: Side,
         goal = Goal(mode.at_points(points, side), (3, len(points)), misfit)
         lower, solution = (Solution(mode, each, goal, np.array([omega]), tolerance) for each in (order - 1, order))
         lower.free()
-        excess = misfit(np.zeros(1, int), lower.fields, solution.fields)[:, 0] / tolerance
-        if excess.max() <= 1 or not passes_left:
+        excess = misfit(np.zeros(1, int), lower.fields, solution.fields)[:, 0] / (2 * tolerance)
+        if np.sum(excess > 1) <= STRAGGLERS * (len(points) > 1000) * len(points) or not passes_left:
             break
-        phases = np.exp(2j * np.pi * np.random.default_rng(0).random((2, 3, len(points))))
-        weights = phases * (excess > 1) * np.minimum(excess, 10) / scales(solution.fields[0])
+        phases = np.exp(2j * np.pi * np.random.default_rng(0).random((1, 3, len(points))))
+        shares = solution.indicators(0, phases * (excess > 1) * np.minimum(excess, 10) / scales(solution.fields[0]))[0]
         reduction = 2 * min(float(np.median(excess[excess > 1])), 30)
-        finer = refine(mode, solution.halvings(0, weights, np.full(2, reduction)))
+        finer = refine(mode, halvings_for(shares, np.zeros(len(shares), int), np.array([reduction]), order))
         if memory_for(len(finer.cells), order) > memory:
             break
         solution.free()

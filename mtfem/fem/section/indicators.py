@@ -9,50 +9,69 @@ from mtfem.fem.compiled import basix
 from mtfem.fem.section.forms import Space, lagrange
 from mtfem.meshing.mesh import Mesh
 
-MOST_HALVINGS = 3  # of a whole cell in one pass; past that, the indicators say little about its parts
+SLOWEST = 0.85  # the ratio of one degree's part to the last's that is assumed where they do not fall at all
 
 
-class Surplus:
-    """The energy, in each cell, of the part of a solution that one order less cannot hold."""
+def indicators(mesh: Mesh, space: Space, coefficients: Floats, omega: float, solutions: Complexes) -> Floats:
+    """Over (adjoint, cell): the cell's share of the error in the datum of each adjoint solution.
 
-    def __init__(self, mesh: Mesh, space: Space, coefficients: Floats, omega: float) -> None:
-        corners = mesh.points[mesh.cells]
-        inverse = np.linalg.inv((corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1))
-        metric = np.einsum("cra,ca,csa->crs", inverse, coefficients[:, :2], inverse)
-        weights = np.column_stack([metric.reshape(-1, 4), omega * coefficients[:, 2]]) * mesh.volumes[:, None]
-        self._extract, forms = _surplus_tables(space.order)
-        self._forms, self._dofs = np.tensordot(weights, forms, 1), space.dofs
-
-    def __call__(self, solution: Complexes) -> Floats:
-        parts = np.stack([solution.real[self._dofs] @ self._extract, solution.imag[self._dofs] @ self._extract], axis=2)
-        return np.abs(np.einsum("cik,cik->c", parts, self._forms @ parts))
+    `solutions` has the forward solution in its first column and the adjoint ones after it. A degree's share is
+    bounded by the product of the energies that it holds of both. The degrees that the space lacks are summed as a
+    geometric series from its last two, which tells cells where all is resolved from those at a singular point or
+    across a thin skin, where comparing two orders sees little of the error.
+    """
+    corners = mesh.points[mesh.cells]
+    inverse = np.linalg.inv((corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1))
+    metric = (inverse * coefficients[:, None, :2]) @ inverse.transpose(0, 2, 1)
+    weights = np.column_stack([metric.reshape(-1, 4), omega * coefficients[:, 2]]) * mesh.volumes[:, None]
+    values = np.ascontiguousarray(solutions).view(float)[space.dofs]
+    shares = []
+    for extract, forms in _degree_tables(space.order):
+        parts = extract @ values
+        energy = np.abs(np.einsum("cik,cik->kc", parts, np.tensordot(weights, forms, 1) @ parts))
+        energy = energy[::2] + energy[1::2]
+        shares.append(np.sqrt(energy[0] * energy[1:]))
+    last, before = shares
+    ratio = np.minimum(last / (before + 1e-300), SLOWEST)
+    # A skin far thinner than the cell is taken for thinner still, so its share is too small by about this
+    height = 2 * mesh.volumes / mesh.edge_lengths.max(axis=1)
+    unresolved = height * np.sqrt(omega * coefficients[:, 2] / coefficients[:, :2].min(axis=1)) / space.order**2
+    return last * np.maximum(ratio / (1 - ratio), np.where(unresolved > 1, unresolved, 0))
 
 
 @cache
-def _surplus_tables(order: int) -> tuple[Floats, Floats]:
-    """From a cell's unknowns to the few numbers of its surplus; and in those, ∫∂r∂r, ∂r∂s, ∂s∂r, ∂s∂s and ∫uv."""
+def _degree_tables(order: int) -> list[tuple[Floats, Floats]]:
+    """For the highest degree and the next: the map from a cell's unknowns to the few numbers of that degree's part,
+    and in those, ∫∂r∂r, ∫∂r∂s, ∫∂s∂r, ∫∂s∂s and ∫uv on the reference triangle."""
     points, weights = basix.make_quadrature(basix.CellType.triangle, 2 * order)
     value, *slopes = lagrange(order).tabulate(1, points)
     pairs = [*((first, second) for first in slopes for second in slopes), (value, value)]
     forms = np.array([first.T @ (weights[:, None] * second) for first, second in pairs])
     # The inner product of an equilateral triangle favours no corner
     product = forms[0] + forms[3] - (forms[1] + forms[2]) / 2 + forms[4]
-    lower = np.linalg.lstsq(value, lagrange(order - 1).tabulate(0, points)[0], rcond=None)[0]
-    surplus = np.linalg.svd(lower.T @ product)[2][lower.shape[1] :].T
-    extract = np.linalg.solve(surplus.T @ product @ surplus, surplus.T @ product).T
-    return extract, surplus.T @ forms @ surplus
+    by_degree = basix.tabulate_polynomials(basix.PolynomialType.legendre, basix.CellType.triangle, order, points)
+    graded = np.linalg.lstsq(value, by_degree.T, rcond=None)[0]
+    graded = graded @ np.linalg.inv(np.linalg.cholesky(graded.T @ product @ graded)).T
+    blocks = [graded[:, degree * (degree + 1) // 2 :][:, : degree + 1] for degree in (order, order - 1)]
+    return [(block.T @ product, block.T @ forms @ block) for block in blocks]
 
 
-def halvings_for(indicators: Floats, reduction: float, order: int) -> Ints:
-    """How often to halve each cell to divide the indicators' sum by `reduction` with the fewest new cells."""
+def halvings_for(shares: Floats, owner: Ints, reductions: Floats, order: int) -> Ints:
+    """How often to halve each share's cell, so that each owner's shares fall by its reduction in sum.
+
+    The fewest new cells do it when the shares end up even, so each owner's threshold is found by bisection.
+    """
     gain = 2.0 ** (0.4 * order)  # of one halving: less than on smooth fields, which is not where cells are halved
-    if not indicators.max() > 0:
-        return np.zeros(len(indicators), int)
-    shares = indicators / indicators.sum()
-    levels = np.log(np.maximum(shares, 1e-300)) / np.log(2 * gain)
-    low, high = levels.max() - 40, levels.max() - 0.5
-    for _ in range(12):
+    count = len(reductions)
+    totals = np.bincount(owner, shares, count)
+    halvings = np.zeros(len(shares), int)
+    matter = np.flatnonzero((reductions[owner] > 1) & (shares * reductions[owner] > 1e-6 * totals[owner]))
+    owner, shares = owner[matter], shares[matter] / totals[owner[matter]]
+    levels = np.log(shares) / np.log(2 * gain)
+    low, high = np.full(count, -20.0), np.zeros(count)
+    for _ in range(8):
         middle = (low + high) / 2
-        enough = shares @ gain ** -np.ceil(levels - middle).clip(0) <= 1 / reduction
-        low, high = (middle, high) if enough else (low, middle)
-    return np.ceil(levels - low).clip(0).astype(int)
+        enough = np.bincount(owner, shares * gain ** -np.ceil(levels - middle[owner]).clip(0), count) * reductions <= 1
+        low, high = np.where(enough, middle, low), np.where(enough, high, middle)
+    halvings[matter] = np.ceil(levels - low[owner]).clip(0)
+    return halvings

@@ -6,6 +6,8 @@ import numpy as np
 
 from mtfem.arrays import Bools, Complexes, Floats, Ints
 from mtfem.fem.section.anywhere import fields_at
+from mtfem.fem.section.blame import Blame
+from mtfem.fem.section.data import misfit
 from mtfem.fem.section.domain import geometry_error, layout_for
 from mtfem.fem.section.modes import Mode, TransverseElectric, TransverseMagnetic
 from mtfem.fem.section.solving import Goal, Solution, memory_for, refine, unknowns_of
@@ -20,12 +22,13 @@ from mtfem.responses.transfer import SiteFields
 from mtfem.solve.scheme import Estimate, OutOfMemory, Plan, Scheme
 from mtfem.solve.sweep import split_by_decades
 
-BAND_SPAN = 4.1  # decades of period that share a mesh
-TRUST = 1.0  # the error of an order, as a share of its difference from the order below
-SWEEP_SHARE = 0.01  # of the tolerance
+BAND_SPAN = 2.05  # decades of period that share a mesh
+TRUST = 0.5  # the error of an order, as a share of its difference from the order below
+SWEEP_SHARE = 0.05  # of the tolerance
 AIM = 0.5  # of the tolerance: refining a little too much is cheaper than another pass
 HIGHEST_ORDER = 6
-MOST_ADJOINTS = 12  # for one period
+ORDER = 0
+GUARD = 1.2  # the margin on the error that the adjoint solutions trace to the cells
 RELIEF_STEP = 6  # by which each thinning of the relief is more faithful than the last
 
 
@@ -52,11 +55,9 @@ class SectionScheme:
 
     def first_plan(self) -> Plan:
         tolerance = self._problem.tolerance
-        order = 3 if tolerance >= 5e-3 else 4 if tolerance >= 2e-4 else 5
+        order = ORDER or (3 if tolerance >= 5e-3 else 4 if tolerance >= 2e-4 else 5)
         if (own := self._problem.own_mesh) is not None:
-            whole = Triangulation(own.points, own.cells, own.material, np.full(own.cells.shape, -1), np.empty((0, 3)))
-            whole = whole.only(self._problem.earth.resistivity[own.material, 0] > 0)
-            return {"mesh": whole.arrays(), "order": order, "fidelity": 0.0, "thinner": None}
+            return {"mesh": Triangulation.of(own).arrays(), "order": order, "fidelity": 0.0, "thinner": None}
         whole, fidelity = self._first_mesh(3 * tolerance)
         return {"mesh": whole.arrays(), "order": order, "fidelity": fidelity, "thinner": None}
 
@@ -72,15 +73,17 @@ class SectionScheme:
         mode = self._kind(self._problem, Triangulation(**plan["mesh"]))
         goal = Goal(mode.at_sites(), (mode.site_fields, len(self._problem.stations)), self._sought_misfit)
         omegas, tolerance = 2 * np.pi / self._periods, SWEEP_SHARE * max(self._problem.tolerance, 1e-8)
-        lower = Solution(mode, plan["order"] - 1, goal, omegas, 5 * tolerance)
+        lower = Solution(mode, plan["order"] - 1, goal, omegas, 4 * tolerance)
         lower.free()
         self._solution = solution = Solution(mode, plan["order"], goal, omegas, tolerance)
-        self._element_error = TRUST * self._misfit(lower.fields, solution.fields)
+        self._blame, bases = Blame(solution, self._sought), self._problem.bases
+        self._parts = misfit(lower.fields, solution.fields, bases), self._blame.error()
+        self._element_error = np.maximum(TRUST * self._parts[0], GUARD * self._parts[1])
         self._relief_error = np.zeros_like(self._element_error)
         if plan["fidelity"]:
             # Until a more faithful relief has been tried, only its fidelity speaks for this one
             thinner = plan["thinner"]
-            self._relief_error += plan["fidelity"] if thinner is None else self._misfit(thinner, solution.fields) / 2
+            self._relief_error += plan["fidelity"] if thinner is None else misfit(thinner, solution.fields, bases) / 2
         error = self._element_error + self._relief_error + solution.sweep_error
         if self._problem.own_mesh is None:
             error += geometry_error(self._problem, self._periods, self._layout)
@@ -90,11 +93,14 @@ class SectionScheme:
         solution, tolerance = self._solution, self._problem.tolerance
         whole = solution.mode.whole
         try:
-            if (self._relief_error > 0.4 * tolerance)[failing].any() and self._worst(self._element_error) < tolerance:
+            if (self._relief_error > 0.4 * tolerance)[failing].any() and np.max(
+                self._element_error * self._sought
+            ) < tolerance:
                 finer, fidelity = self._first_mesh(plan["fidelity"] / RELIEF_STEP)
                 finer = refined_to(finer, whole.mesh.centres, 1.7 * whole.mesh.volumes)
                 return plan | {"mesh": finer.arrays(), "fidelity": fidelity, "thinner": solution.fields}
-            halvings = self._halvings(solution)
+            excess = self._element_error / (AIM * tolerance)
+            halvings = self._blame.halvings(excess * (excess > 1.4))
             if plan["order"] < HIGHEST_ORDER and np.mean(halvings > 0) > 0.5:
                 # Where most cells must be split the error is spread out and smooth, and a higher order is cheaper
                 return plan | {
@@ -109,7 +115,7 @@ class SectionScheme:
     def free(self) -> None:
         if hasattr(self, "_solution"):
             self._solution.free()
-            del self._solution
+            del self._solution, self._blame
 
     def mesh(self, plan: Plan) -> Mesh:
         return Triangulation(**plan["mesh"]).mesh
@@ -124,50 +130,8 @@ class SectionScheme:
         thinned = replace(self._problem, earth=replace(self._problem.earth, ground=ground))
         return first_mesh(thinned, self._layout), 0.0 if exact else fidelity
 
-    def _data(self, fields: Complexes) -> tuple[Complexes, Complexes, Floats]:
-        """Over (frequency, datum, site): the impedance and any tipper, the H under them, and their error's scale."""
-        base = fields[:, 1:2, self._problem.bases]
-        data = np.delete(fields, 1, axis=1) / base
-        return data, base, np.maximum(np.abs(data), np.array([0.0, 1.0])[: data.shape[1], None])
-
-    def _misfit(self, other: Complexes, fields: Complexes) -> Floats:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            data, _, scale = self._data(fields)
-            misses = np.abs(self._data(other)[0] - data) / scale
-        return np.nan_to_num(misses, nan=1e3).clip(max=1e3).max(axis=1).T
-
     def _sought_misfit(self, columns: Ints, other: Complexes, fields: Complexes) -> Floats:
-        return self._misfit(other, fields) * self._sought[:, columns]
-
-    def _worst(self, error: Floats) -> float:
-        return float(np.max(error * self._sought))
-
-    def _halvings(self, solution: Solution) -> Ints:
-        """Aimed at the worst period, then at the worst that is not near one already served, and so on."""
-        excess = self._element_error * self._sought / (AIM * self._problem.tolerance)
-        decades = np.log10(self._periods)
-        halvings = np.zeros(len(solution.mode.mesh.cells), int)
-        while excess.max() > 1.4:
-            column = int(excess.max(axis=0).argmax())
-            served = np.abs(decades - decades[column]) < 0.9
-            needs = excess[:, served].max(axis=1) * self._sought[:, column]
-            halvings = np.maximum(halvings, solution.halvings(column, *self._goals(solution.fields[[column]], needs)))
-            excess[np.ix_(self._sought[:, column], served)] = 0
-        return halvings
-
-    def _goals(self, fields: Complexes, needs: Floats) -> tuple[Complexes, Floats]:
-        """Sums of the relative changes in the data of neighbouring sites, and by how much each one's error must fall."""
-        data, base, scale = (values[0] for values in self._data(fields))
-        sites = np.flatnonzero(needs > 1)
-        sites = sites[np.argsort(self._problem.positions[sites, 1])]
-        groups = np.array_split(sites, min(len(sites), MOST_ADJOINTS))
-        # Scattered phases, so that the data of one sum do not cancel
-        mix = needs * np.exp(2j * np.pi * np.random.default_rng(0).random(data.shape)) / (base * scale)
-        weights = np.zeros((len(groups), *fields.shape[1:]), complex)
-        for weight, group in zip(weights, groups, strict=True):
-            weight[np.ix_([0, 2][: len(data)], group)] = mix[:, group]
-            np.add.at(weight[1], self._problem.bases[group], -(mix * data).sum(axis=0)[group])
-        return weights, np.array([min(needs[group].max(), 100) for group in groups])
+        return misfit(other, fields, self._problem.bases) * self._sought[:, columns]
 
     def _site_fields(self, fields: Complexes) -> SiteFields:
         six = np.zeros((fields.shape[2], len(fields), 6, 2), complex)

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mtfem.arrays import Complexes, Floats, Ints
-from mtfem.fem.section.indicators import MOST_HALVINGS, Surplus, halvings_for
+from mtfem.fem.section.indicators import indicators
 from mtfem.fem.section.modes import Mode
 from mtfem.fem.section.probes import Probes, Terms
 from mtfem.meshing.section.triangulation import Triangulation
 from mtfem.solve.sweep import SHIFT_SPAN, Expansion, Sweep
+
+MOST_HALVINGS = 3  # of a whole cell in one pass; past that, the indicators say little about its parts
 
 # From some columns, and two (frequency, field, place) arrays there, their relative difference by (place, frequency)
 Misfit = Callable[[Ints, Complexes, Complexes], Floats]
@@ -28,9 +30,7 @@ class Goal:
 class Solution:
     """At one order. Call `free` when done with it."""
 
-    def __init__(
-        self, mode: Mode, order: int, goal: Goal, omegas: Floats, tolerance: float, span: float = SHIFT_SPAN
-    ) -> None:
+    def __init__(self, mode: Mode, order: int, goal: Goal, omegas: Floats, tolerance: float) -> None:
         self.mode, self.omegas = mode, omegas
         self.space, self._pencil, load = mode.system(order)
         self._probes = Probes(goal.terms, goal.shape[0] * goal.shape[1], self.space)
@@ -43,31 +43,22 @@ class Solution:
 
         strengths = mode.strength(omegas)[:, None, None]
         sweep = Sweep(self._pencil, omegas, load[:, None] + 0j, strengths, self._probes.read, misfit, tolerance)
-        self._expansions: list[Expansion] = list(sweep.expansions(span))
+        self._expansions: list[Expansion] = list(sweep.expansions(SHIFT_SPAN))
         self.fields = np.empty((len(omegas), *goal.shape), complex)
         self.sweep_error = np.empty((goal.shape[1], len(omegas)))
         for expansion in self._expansions:
             self.fields[expansion.columns] = fields(expansion.columns, expansion.readings)
             self.sweep_error[:, expansion.columns] = expansion.error
 
-    def halvings(self, column: int, weights: Complexes, reductions: Floats) -> Ints:
-        """How often to halve each cell so that the error of each sum of fields falls by its reduction.
-
-        `weights` is over (sum, field, place). A cell's share of that error is bounded by the product of what the
-        solution and the adjoint solution gain there from their highest order.
-        """
+    def indicators(self, column: int, weights: Complexes) -> Floats:
+        """Over (sum, cell): each cell's share of the error in sums of fields, with (sum, field, place) weights."""
         omega = self.omegas[column]
         expansion = next(each for each in self._expansions if column in each.columns)
-        surplus = Surplus(self.mode.mesh, self.space, self.mode.coefficients, omega)
-        forward = surplus(expansion.solution(int(np.flatnonzero(expansion.columns == column)[0]))[:, 0])
+        forward = expansion.solution(int(np.flatnonzero(expansion.columns == column)[0]))
         weights = weights * self.mode.slopes(omega)[: weights.shape[1], None]
         self._pencil.factorise(omega)
         adjoints = self._pencil.solve(self._probes.spread(weights.reshape(len(weights), -1).T))
-        halvings = np.zeros(len(forward), int)
-        for adjoint, reduction in zip(adjoints.T, reductions, strict=True):
-            indicators = np.sqrt(forward * surplus(adjoint))
-            halvings = np.maximum(halvings, halvings_for(indicators, reduction, self.space.order))
-        return halvings
+        return indicators(self.mode.mesh, self.space, self.mode.coefficients, omega, np.hstack([forward, adjoints]))
 
     def free(self) -> None:
         self._pencil.free()

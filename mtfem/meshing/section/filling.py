@@ -14,7 +14,7 @@ _OPTIONS = {
     "General.AbortOnError": 0,  # A face that fails is filled another way
     "Geometry.AutoCoherence": 0,
     "Geometry.OrientedPhysicals": 0,
-    "Mesh.Algorithm": 6,
+    "Mesh.Algorithm": 5,  # Delaunay: the frontal mesher leaves fans of needles where sizes grow quickly
     "Mesh.AlgorithmSwitchOnFailure": 0,
     "Mesh.ElementOrder": 1,
     "Mesh.LcIntegrationPrecision": 1e-2,

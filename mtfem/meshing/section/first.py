@@ -18,9 +18,9 @@ from mtfem.model.earth import Earth
 from mtfem.model.physics import skin_depth
 from mtfem.model.problem import Problem
 
-GROWTH = 1.6  # metres of size for each metre of distance
-SKIN_SHARE = 0.7  # the size at a site, in skin depths
-CORNER_SHARE = 0.1  # the size at a sharp corner, as a share of its distance from the nearest site
+GROWTH = 1.0  # metres of size for each metre of distance
+SKIN_SHARE = 1.5  # the size at a site, in skin depths
+CORNER_SHARE = 0.3  # the size at a sharp corner, as a share of its distance from the nearest site
 _RING_RATIO = 100  # of one cutting square to the last
 
 

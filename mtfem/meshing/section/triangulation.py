@@ -8,7 +8,7 @@ import numpy as np
 from mtfem.arrays import Bools, Floats, Ints
 from mtfem.meshing.mesh import CELL_EDGES, Mesh
 from mtfem.meshing.section.circles import onto_circles
-from mtfem.meshing.section.edges import bends, edge_keys, key_ends, length
+from mtfem.meshing.section.edges import bends, dot, edge_keys, key_ends, length
 
 SMALLEST = 1e-5  # m: cells no longer than this are not refined
 
@@ -20,6 +20,21 @@ class Triangulation:
     material: Ints
     arc: Ints  # (cell, edge opposite each corner): the circle that it follows, or -1
     circles: Floats  # [y, z, radius]
+
+    @classmethod
+    def of(cls, mesh: Mesh) -> "Triangulation":
+        """Each curved edge of the mesh becomes an arc of the circle through its ends and its middle."""
+        arc, circles = np.full(mesh.cells.shape, -1), np.empty((0, 3))
+        if mesh.bulge is not None:
+            curved = length(mesh.bulge) > 1e-6 * mesh.edge_lengths
+            ends = mesh.cells[:, CELL_EDGES[2]][curved]
+            _, first, arc[curved] = np.unique(edge_keys(ends), return_index=True, return_inverse=True)
+            start, end = mesh.points[ends[first]].transpose(1, 0, 2)
+            half, bulge = (end - start) / 2, mesh.bulge[curved][first]
+            across = half[:, ::-1] * [1, -1]
+            offset = across * ((dot(bulge, bulge) - dot(half, half)) / (2 * dot(bulge, across)))[:, None]
+            circles = np.column_stack([start + half + offset, length(half + offset)])
+        return cls(mesh.points, mesh.cells, mesh.material, arc, circles)
 
     @cached_property
     def edges(self) -> tuple[Ints, Ints]:

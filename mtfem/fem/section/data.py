@@ -1,0 +1,33 @@
+"""A mode's data at the sites: its impedance and any tipper, from fields over (frequency, field, site)."""
+
+import numpy as np
+
+from mtfem.arrays import Complexes, Floats, Ints
+
+
+def _data(fields: Complexes, bases: Ints) -> tuple[Complexes, Complexes, Floats]:
+    """Over (frequency, datum, site): the data, the horizontal H under them, and what their errors are relative to."""
+    base = fields[:, 1:2, bases]
+    data = np.delete(fields, 1, axis=1) / base
+    return data, base, np.maximum(np.abs(data), np.array([0.0, 1.0])[: data.shape[1], None])
+
+
+def misfit(other: Complexes, fields: Complexes, bases: Ints) -> Floats:
+    """The worst relative difference of the data, over (site, frequency)."""
+    with np.errstate(all="ignore"):
+        data, _, scale = _data(fields, bases)
+        misses = np.abs(_data(other, bases)[0] - data) / scale
+    return np.nan_to_num(misses, nan=1e3).clip(max=1e3).max(axis=1).T
+
+
+def derivatives(fields: Complexes, bases: Ints, groups: list[Ints]) -> Complexes:
+    """Over (group, field, site): the derivative of the sum of each group's relative data by the (field, site) fields."""
+    with np.errstate(all="ignore"):
+        data, base, scale = (values[0] for values in _data(fields[None], bases))
+        # Scattered phases, so that the data of one sum do not cancel
+        mix = np.exp(2j * np.pi * np.random.default_rng(0).random(data.shape)) / (base * scale)
+        weights = np.zeros((len(groups), *fields.shape), complex)
+        for weight, group in zip(weights, groups, strict=True):
+            weight[np.ix_([0, 2][: len(data)], group)] = mix[:, group]
+            np.add.at(weight[1], bases[group], -(mix * data).sum(axis=0)[group])
+    return np.where(np.isfinite(weights), weights, 0)
