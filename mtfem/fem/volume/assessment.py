@@ -38,7 +38,7 @@ class Assessment:
     unknowns: int
     roughness: Roughness | None = None  # where the elements' error comes from, if it is too large
     blame: Floats | None = None  # each ground facet's part in the thinning's, if that is too large
-    out_of_memory: str | None = None  # why the order asked for was not solved
+    out_of_memory: bool = False  # so that the order asked for was not solved
 
     @property
     def error(self) -> Floats:
@@ -95,19 +95,17 @@ class Assessor:
         worth_remeshing = may_remesh and (
             whole.blame is not None or too_near(whole.reach, tolerance)[self.sought].any()
         )
-        shortage = None
         if not worth_remeshing:
             try:
                 return self._joined(self._agreed(lambda: self._improve(task, order, lower)))
-            except OutOfMemory as error:
+            except OutOfMemory:
                 if not must_answer:
                     raise
-                shortage = str(error)
         self._free()
         lowest = self._agreed(lambda: self._solve(task, order - 2).transfer)
         transfer = lower.fields.transfer(self.problem.bases)
         elements = _worst(_relative(transfer - lowest, transfer)) * _ERROR_PER_DIFFERENCE[order - 1]
-        return self._joined(replace(lower, elements=elements, out_of_memory=shortage))
+        return self._joined(replace(lower, elements=elements, out_of_memory=not worth_remeshing))
 
     def _survey(self, task: Task, order: int, may_remesh: bool) -> Assessment:
         """All but the elements' error, which the lower order sees well enough and cheaply."""

@@ -21,7 +21,7 @@ from mtfem.responses.transfer import SiteFields
 
 PER_SITE = 5  # rows: ux, uy, Hx, Hy, Hz
 _AXES = np.eye(3)
-FIT = [0, 0]
+FIT = [2, 1]
 
 
 def site_functionals(space: Space, stations: tuple[Station, ...], ground: Ground | None) -> sparse.csr_array:
@@ -90,7 +90,7 @@ class _Reader:
         if not station.on_ground:
             return [(*self.fit(point, magnetic=False), _AXES[axis])]
         faces = self._ground_at(point)[0]
-        points, shares = quadrature(2, 2 * self._order + 2)
+        points, shares = quadrature(2, 2 * self._order + 2*max(FIT[0],0))
         spots = faces.spots(points)
         areas = np.outer(faces.areas * np.abs(faces.normals[:, 2]), shares).ravel()
         weights = _fitted((self._cells.positions(spots) - point)[:, :2], areas, self._order + FIT[0])
@@ -113,7 +113,7 @@ class _Reader:
         mesh = self._cells.mesh
         around = self._touching(point[None])[1].cells
         patch = np.union1d(around[mesh.material[around] == mesh.material[cell]], [cell])
-        points, shares = quadrature(3, 2 * self._order + 2 * FIT[1])
+        points, shares = quadrature(3, 2 * self._order + 2 * max(FIT[1],0))
         spots = Spots(np.repeat(patch, len(shares)), np.tile(points, (len(patch), 1)))
         volumes = np.outer(mesh.volumes[patch], shares).ravel()
         return spots, _fitted(self._cells.positions(spots) - point, volumes, self._order + FIT[1])

@@ -9,49 +9,62 @@ from mtfem.meshing.mesh import Mesh
 from mtfem.meshing.volume import split_edges
 from mtfem.model.earth import Earth
 
-K = dict(trust=0.6, least=1.25, most=2.0, step=0.08, power=1.5)
-_MOST_ROUNDS = 40
+# Of the number of cells: a pass costs too much to spend on less; far out the forecast is poor; and a pass that
+# cannot be the last is only there to steer the next
+_LEAST_GROWTH, _MOST_GROWTH, _STEERING_GROWTH = 1.15, 3.5, 1.8
+_TRUST = 0.8  # the power of a foretold gain that is believed, since fields are not smooth at edges and coasts
+_STEP = 0.2  # the share of the cells that one round may cut
+_SPREAD = 8  # a round takes edges down to this many times less than the best
+_MOST_ROUNDS = 80
 
 
 def refined(mesh: Mesh, roughness: Roughness, shrink: float, earth: Earth | None) -> Mesh:
     """Split edges until the error is foretold to fall to a share `shrink`. New nodes follow `earth`'s curved bodies."""
-    first = mesh
     corners = mesh.points[mesh.cells]
     to_reference = np.linalg.inv(corners[:, 1:] - corners[:, :1])
     ancestors = np.arange(len(mesh.cells))
-    energies = _energies(mesh, ancestors, ancestors, to_reference, roughness)
+
+    def energies_in(cells: Ints) -> Floats:
+        ends = mesh.points[mesh.cells[cells][:, EDGES]]
+        return roughness.along(ancestors[cells], (ends[:, :, 1] - ends[:, :, 0]) @ to_reference[ancestors[cells]])
+
+    energies = energies_in(ancestors)
     first_density = np.maximum(np.sqrt(energies.sum(axis=2).prod(axis=1)), 1e-300)
-    first_total = first.volumes @ first_density
+    target, count, halfway = shrink * mesh.volumes @ first_density, len(mesh.cells), mesh
     for _ in range(_MOST_ROUNDS):
         sums = energies.sum(axis=2)
         gain = np.sqrt(sums.prod(axis=1)) / first_density[ancestors]
-        parts = mesh.volumes * first_density[ancestors] * gain ** K["trust"]
-        growth = len(mesh.cells) / len(first.cells)
-        if growth >= K["most"] or (growth >= K["least"] and parts.sum() <= shrink ** K["power"] * first_total):
+        parts = mesh.volumes * first_density[ancestors] * gain**_TRUST
+        if len(halfway.cells) < _STEERING_GROWTH * count:
+            halfway = mesh
+        if parts.sum() <= target and len(mesh.cells) >= _LEAST_GROWTH * count:
+            print("   foretold", parts.sum() / target * shrink, "wanted", shrink, _)
+            return mesh
+        if len(mesh.cells) >= _MOST_GROWTH * count:
             break
         lengths = (energies / np.maximum(sums, 1e-300)[:, :, None]).sum(axis=1)
         mesh, parents = split_edges(mesh, _worth_splitting(mesh, parts, lengths), earth)
         ancestors, energies = ancestors[parents], energies[parents]
         cut = np.flatnonzero(np.bincount(parents)[parents] > 1)
-        energies[cut] = _energies(mesh, cut, ancestors[cut], to_reference, roughness)
-    return mesh
-
-
-def _energies(mesh: Mesh, cells: Ints, ancestors: Ints, to_reference: Floats, roughness: Roughness) -> Floats:
-    ends = mesh.points[mesh.cells[cells][:, EDGES]]
-    return roughness.along(ancestors, (ends[:, :, 1] - ends[:, :, 0]) @ to_reference[ancestors])
+        energies[cut] = energies_in(cut)
+    print("   short: foretold", parts.sum() / target * shrink, "wanted", shrink, _)
+    return halfway
 
 
 def _worth_splitting(mesh: Mesh, parts: Floats, lengths: Floats) -> Ints:
-    """Pairs of nodes, best first, by the error that they carry for each cell that a split adds."""
+    """Pairs of nodes, best first, by the error that they carry for each cell that a split adds.
+
+    `lengths` are those of each cell's edges as the error measures them.
+    """
     ends = np.sort(mesh.cells[:, EDGES], axis=2).astype(np.int64)
     keys, numbers = np.unique(ends[..., 0] * len(mesh.points) + ends[..., 1], return_inverse=True)
     numbers = numbers.reshape(-1, 6)
     around = np.bincount(numbers.ravel())
-    worth = np.bincount(numbers.ravel(), (parts[:, None] * lengths).ravel()) / around
+    shares = (lengths / np.maximum(lengths.max(axis=1, keepdims=True), 1e-300)) ** 2
+    worth = np.bincount(numbers.ravel(), (parts[:, None] * shares).ravel()) / around
     # One edge of a cell at a time, since its split changes what the others are worth
     beaten = np.bincount(numbers.ravel(), (worth[numbers] < worth[numbers].max(axis=1, keepdims=True)).ravel()) > 0
     order = np.argsort(-worth, kind="stable")
-    order = order[: max(1, np.searchsorted(np.cumsum(around[order]), 4 * K["step"] * len(mesh.cells)))]
-    order = order[~beaten[order] & (worth[order] >= worth[order[0]] / 30)]
+    order = order[: max(1, np.searchsorted(np.cumsum(around[order]), _STEP * len(mesh.cells)))]
+    order = order[~beaten[order] & (worth[order] >= worth[order[0]] / _SPREAD)]
     return np.column_stack(np.divmod(keys[order], len(mesh.points)))

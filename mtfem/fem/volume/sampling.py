@@ -25,7 +25,7 @@ class Sampler:
         omegas, count = np.array([self._omega]), len(cells.mesh.cells)
         budget.require(comm, assembly_bytes(count, order) / comm.size, f"the matrix of {count:,} cells")
         self._space = Space(cells, to_dolfinx(cells.mesh, comm), order, true_in_air=True)
-        sources = boundary_sources(self._space, omegas, 0)
+        sources = boundary_sources(self._space, omegas, np.ones(1))
         pencil = self._space.pencil(omegas)
         try:
             budget.make_room(pencil, 1000 * self._space.size)

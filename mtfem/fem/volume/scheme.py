@@ -25,7 +25,7 @@ from mtfem.solve.scheme import Estimate, OutOfMemory, Plan, Scheme
 from mtfem.solve.stack import MPI
 from mtfem.solve.sweep import SHIFT_SPAN, split_by_decades
 
-K = dict(order=3, coarseness=1.0, reach=1.0)
+K = dict(order=3, coarseness=1.0, reach=2.0, w=.55, g=.8)
 _MOST_REMESHINGS = 8
 _AIM = 0.8  # of the error allowed, so that a refinement seldom falls just short
 _BLAMED = 0.8  # the share of the thinning's error whose facets are made finer
@@ -57,7 +57,8 @@ class Band:
         plan = {"order": K["order"], "remeshings": 0, "answered": False}
         if problem.own_mesh is not None:
             return plan | {"mesh": asdict(problem.own_mesh), "sizing": None}
-        return plan | self._built(first_sizing(problem, problem.periods[self.columns], K["coarseness"], K["reach"]))
+        z = first_sizing(problem, problem.periods[self.columns], K["coarseness"], K["reach"])
+        return plan | self._built(replace(z, sources=z.sources * [1, 1, 1, K["w"]], growth=z.growth * K["g"]))
 
     def forecast(self, plan: Plan) -> tuple[int, float]:
         cells = self._cells(plan)
@@ -84,19 +85,21 @@ class Band:
             self.solve(plan)
         assert self._last is not None
         (result, misfit), self._last = self._last, None
-        if result.out_of_memory is not None:
-            raise OutOfMemory(result.out_of_memory)
         plan, tolerance = plan | {"answered": True}, self._problem.tolerance
+        if result.out_of_memory:
+            return plan  # Now that there is an answer to keep, `solve` may say so
         if self._may_remesh(plan) and (sizing := self._truer_geometry(plan, result, misfit)) is not None:
             return plan | self._built(sizing) | {"remeshings": plan["remeshings"] + 1}
         allowed = allowed_for_elements(tolerance, result.thinning, result.reach + result.sweep)
         excess = np.where(failing & np.isfinite(result.elements), result.elements / allowed, 0).max()
         if result.roughness is None or excess <= 1:
             return None
-        roughness, earth = result.roughness, None if plan["sizing"] is None else self._problem.earth
-        return plan | {
-            "mesh": self._from_root(lambda: asdict(refined(self.mesh(plan), roughness, _AIM / excess, earth)))
-        }
+        mesh, roughness = self.mesh(plan), result.roughness
+        earth = None if plan["sizing"] is None else self._problem.earth
+        return plan | {"mesh": self._from_root(lambda: asdict(refined(mesh, roughness, _AIM / excess, earth)))}
+
+    def free(self) -> None:
+        self._last = None
 
     def mesh(self, plan: Plan) -> Mesh:
         return Mesh(**plan["mesh"])

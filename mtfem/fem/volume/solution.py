@@ -58,8 +58,8 @@ class Solution:
         ground = problem.earth.ground if problem.own_mesh is None else None
         self._sites = site_functionals(space, problem.stations, ground)
         self.reach = Reach(task.cells, problem.positions, task.omegas)
-        cut = _SIDES_SHARE * problem.tolerance / max(self.reach.carried.max(), 1e-9)
-        self._sources = boundary_sources(space, task.omegas, cut)
+        felt = np.maximum(self.reach.carried.max(axis=0), 1e-9)
+        self._sources = boundary_sources(space, task.omegas, felt / (_SIDES_SHARE * problem.tolerance))
         self.pencil = space.pencil(task.omegas)
         # The sweeps' vectors, and the fields that the estimates work on
         self.working_bytes = 16 * space.size * (100 + 25 * self._sources.loads.shape[1] * (len(task.omegas) > 1))
@@ -84,7 +84,7 @@ class Solution:
 
     @property
     def sweep_error(self) -> Floats:
-        return self._expansion.error
+        return self._expansion.error + self.reach.carried * self._sources.lost
 
     def field(self, column: int) -> Complexes:
         """(unknown, polarisation) at one of the frequencies."""

@@ -28,6 +28,7 @@ class Sources:
 
     loads: Complexes  # (unknown, load)
     weights: Complexes  # (frequency, load, polarisation)
+    lost: Floats  # (frequency): the share of the sides' field that the loads miss
 
 
 def is_box(cells: Cells) -> bool:
@@ -38,8 +39,8 @@ def is_box(cells: Cells) -> bool:
     return bool(fills and cells.is_air[faces.cells[top]].all())
 
 
-def boundary_sources(space: Space, omegas: Floats, cut: float) -> Sources:
-    """The sides' change with frequency is kept to a share `cut` of their field.
+def boundary_sources(space: Space, omegas: Floats, weight: Floats) -> Sources:
+    """At each frequency the share of the sides' field that is lost, times `weight`, stays below 1.
 
     A domain that is no box gets the source's H on all its air and none on the rest: its current enters at the rim
     of the ground, and has spread within a few skin depths.
@@ -47,7 +48,7 @@ def boundary_sources(space: Space, omegas: Floats, cut: float) -> Sources:
     faces, box = space.cells.boundary, is_box(space.cells)
     lit = faces[faces.normals[:, 2] < -_SQUARE if box else space.cells.is_air[faces.cells]]
     points, weights = quadrature(2, space.order)
-    loads, shares = [], []
+    loads, shares, lost = [], [], np.zeros(len(omegas))
     for axis in (0, 1):
         currents = np.cross(lit.normals, np.eye(3)[axis])[:, None] * (lit.areas[:, None] * weights)[..., None]
         terms = Terms(np.zeros(currents.size // 3, int), lit.spots(points), currents.reshape(-1, 3))
@@ -55,13 +56,14 @@ def boundary_sources(space: Space, omegas: Floats, cut: float) -> Sources:
         share = np.ones((len(omegas), 1), complex)
         if box:
             sides = _Sides(space.cells, 1 - axis, space.order)
-            patterns, share = _mean_and_changes(sides.gradients(omegas), sides.weights, cut)
+            patterns, share, missed = _mean_and_changes(sides.gradients(omegas), sides.weights, weight)
+            lost = np.maximum(lost, missed)
             sides_load = space.load(sides.functionals(space), patterns)
             sides_load[:, :1] += load
             load = sides_load
         loads.append(load)
         shares.append(share[:, :, None] * np.eye(2)[axis])
-    return Sources(np.hstack(loads), np.hstack(shares))
+    return Sources(np.hstack(loads), np.hstack(shares), lost)
 
 
 def principal_parts(vectors: Complexes, weights: Floats, least: float, most: int) -> Complexes:
@@ -70,12 +72,18 @@ def principal_parts(vectors: Complexes, weights: Floats, least: float, most: int
     return parts[:, squares > least**2][:, ::-1][:, :most]
 
 
-def _mean_and_changes(gradients: Complexes, weights: Floats, cut: float) -> tuple[Complexes, Complexes]:
-    """(row, pattern) and (frequency, pattern). The mean keeps a share of 1, so no current is left in the air."""
-    mean = gradients.mean(axis=1, keepdims=True)
-    length = np.sqrt(weights @ np.abs(mean[:, 0]) ** 2)
-    parts = principal_parts(gradients - mean, weights, cut * length, gradients.shape[1] - 1)
-    return np.hstack([mean, (gradients - mean) @ parts]), np.hstack([np.ones((len(parts), 1)), parts.conj()])
+def _mean_and_changes(gradients: Complexes, areas: Floats, weight: Floats) -> tuple[Complexes, Complexes, Floats]:
+    """Patterns over (row, pattern), their shares over (frequency, pattern), and the share lost at each frequency.
+
+    The mean keeps a share of 1, so that no current is left in the air.
+    """
+    mean = np.average(gradients, axis=1, weights=weight**2, keepdims=True)
+    lengths = np.sqrt(areas @ np.abs(gradients) ** 2)
+    changes = (gradients - mean) * (weight / lengths)
+    parts = principal_parts(changes, areas, 1, len(weight) - 1)
+    patterns, shares = changes @ parts, parts.conj() * (lengths / weight)[:, None]
+    lost = np.sqrt(areas @ np.abs(gradients - mean - patterns @ shares.T) ** 2) / lengths
+    return np.hstack([mean, patterns]), np.hstack([np.ones((len(weight), 1)), shares]), lost
 
 
 class _Sides:
