@@ -12,7 +12,7 @@ from mtfem.meshing.volume.columns import Columns
 from mtfem.meshing.volume.curving import curve, round_bodies
 from mtfem.meshing.volume.cutting import cut_along
 from mtfem.meshing.volume.draping import drape
-from mtfem.meshing.volume.interfaces import horizons
+from mtfem.meshing.volume.interfaces import guides, horizons
 from mtfem.meshing.volume.rounding import cut_round
 from mtfem.meshing.volume.sizing import Sizing
 from mtfem.meshing.volume.sweep import sweep
@@ -34,7 +34,8 @@ def build_mesh(problem: Problem, sizing: Sizing) -> Mesh:
         terrain = drape(problem, sizing)
     faces = horizons(earth, sizing.box)
     points = np.array(terrain.plan.points)
-    mesh = _fill(problem, sizing, terrain, np.reshape([face.depth(points) for face in faces], (-1, len(points))))
+    levels = [horizon.depth(points) for horizon in faces + guides(earth, sizing.box)]
+    mesh = _fill(problem, sizing, terrain, np.reshape(levels, (-1, len(points))))
     for face in faces:
         mesh = cut_along(mesh, face)
     mesh = _with_bodies(mesh, problem)

@@ -6,12 +6,14 @@ import numpy as np
 
 from mtfem.arrays import Bools, Floats, Ints
 from mtfem.meshing.mesh import CELL_EDGES, Mesh
+from mtfem.meshing.volume.misfit import SAMPLES
 from mtfem.meshing.volume.topology import edge_keys, faces_of, signed_volumes, unique_edges
 from mtfem.meshing.volume.untangling import jacobian_bounds, untangle
 from mtfem.model.earth import FIRST_LAYER, Earth
 from mtfem.model.shapes import Ball, Cylinder
 
 _LEAST_JACOBIAN = 0.03  # of a cell's former volume
+_ON_FACES = np.column_stack([SAMPLES, 4 * SAMPLES[:, CELL_EDGES[2]].prod(axis=2)])  # from corners and bulges
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +79,13 @@ def curve(mesh: Mesh, earth: Earth) -> Mesh:
         own = (sides[:, 1] == body.material) & (sides[:, 0] >= FIRST_LAYER)
         within, nodes, lines = freedom(~own, 0.02), np.unique(faces[own, :3]), np.unique(faces[own, 3:])
         wanted[nodes] += _shifts(body, wanted[nodes], within[nodes])
-        wanted[lines] += _shifts(body, wanted[edges[lines - count]].mean(axis=1) + wanted[lines], within[lines])
+        middles = wanted[edges[lines - count]].mean(axis=1)
+        wanted[lines] += _shifts(body, middles + wanted[lines], within[lines])
+        # A quadratic face through points of the surface sags inside it; lift its edges to keep the volume
+        sags = np.zeros(len(start))
+        np.add.at(sags, faces[own, 3:], -body.heights(_ON_FACES @ wanted[faces[own]]).mean(axis=1, keepdims=True))
+        lifts = (sags[lines] / np.bincount(faces[own, 3:].ravel())[lines]).clip(0, 0.02 * body.radius)
+        wanted[lines] += _shifts(body, middles + wanted[lines], within[lines], lifts)
         free[faces[own]] = 0
     free[faces[sides[:, 0] < FIRST_LAYER, :3]] = 0  # Sites stand on the ground's nodes
 
@@ -94,13 +102,13 @@ def curve(mesh: Mesh, earth: Earth) -> Mesh:
     return replace(mesh, points=reached[:count], bulge=reached[cells[:, 4:]] if reached[count:].any() else None)
 
 
-def _shifts(body: Round, places: Floats, freedom: Floats) -> Floats:
-    """What takes each place to the surface within its freedom; nothing where that only grazes the surface."""
+def _shifts(body: Round, places: Floats, freedom: Floats, height: Floats | float = 0.0) -> Floats:
+    """What takes each place to this height over the surface within its freedom; nothing where that only grazes the surface."""
     offsets = body.offsets(places)
     towards = (freedom @ offsets[..., None])[..., 0]
     a, b = ((towards * body.axes) ** 2).sum(axis=1), (towards * offsets).sum(axis=1)
-    reach = b**2 - a * ((offsets**2).sum(axis=1) - body.radius**2)
-    able = (a > (0.05 * body.radius) ** 2) & (reach > 0) & (abs(body.heights(places)) > 1e-9 * body.radius)
+    reach = b**2 - a * ((offsets**2).sum(axis=1) - (body.radius + height) ** 2)
+    able = (a > (0.05 * body.radius) ** 2) & (reach > 0) & (abs(body.heights(places) - height) > 1e-9 * body.radius)
     return towards * np.divide(np.sqrt(abs(reach)) - b, a, out=np.zeros(len(a)), where=able)[:, None]
 
 

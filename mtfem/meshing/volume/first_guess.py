@@ -7,7 +7,7 @@ import shapely
 
 from mtfem.arrays import Floats
 from mtfem.meshing.volume.curving import round_bodies
-from mtfem.meshing.volume.interfaces import body_faces
+from mtfem.meshing.volume.interfaces import prism_faces
 from mtfem.meshing.volume.misfit import conductance_misfit, water_depth
 from mtfem.meshing.volume.sizing import Sizing
 from mtfem.model.earth import Earth
@@ -18,7 +18,6 @@ from mtfem.model.shapes import Ball, Cylinder, Prism
 
 _GROWTH = 1.0
 _AT_SITES = 1.5  # the width of a site's cells, over its distance from where the model changes
-_ON_SPHERES = 0.45  # in radii
 _NARROWEST = 1e-6  # of the widest cell at a site
 _UNLIKE = 0.3  # as a conductance misfit
 _LAYERING = 0.75
@@ -37,7 +36,7 @@ def first_sizing(problem: Problem, periods: Floats, coarseness: float = 1.0, rea
     least = [max((station.dipole or 0) / 2, _NARROWEST * widest) for station in problem.stations]
     sites[:, 2] -= earth.ground.depth(sites[:, 0], sites[:, 1])
     at_sites = np.column_stack([sites, _AT_SITES * coarseness * np.maximum(clear, least)])
-    sources = np.vstack([at_sites, *_over_spheres(earth, box, min(coarseness, 1) ** 0.5)])
+    sources = np.vstack([at_sites, *_at_spheres(earth)])
     growth, layering, fidelity = _GROWTH * coarseness**0.5, _LAYERING * coarseness, _FIDELITY * coarseness**2
     return Sizing(box, periods, sources, growth, layering, fidelity, along_x).pruned()
 
@@ -53,7 +52,7 @@ def _distance_to_bodies(earth: Earth, box: Floats, sites: Floats) -> Floats:
     """From each [x, y, z] site to where a body makes the model change sideways."""
     distances = np.full(len(sites), np.inf)
     inner = shapely.box(*box[:2].T.ravel()).buffer(-1e-6 * np.ptp(box))
-    for face in body_faces(earth, box):
+    for face in prism_faces(earth, box):
         rim = shapely.box(face.x[0], face.y[0], face.x[1], face.y[1]).exterior.intersection(inner)
         over = (min(face.z) - sites[:, 2]).clip(0)
         distances = np.fmin(distances, np.hypot(shapely.distance(shapely.points(sites[:, :2]), rim), over))
@@ -78,17 +77,12 @@ def _distance_to_relief(earth: Earth, sites: Floats, most: float) -> Floats:
     return np.where(unlike, radii, most).min(axis=1)
 
 
-def _over_spheres(earth: Earth, box: Floats, scale: float) -> Iterator[Floats]:
-    """Sources that give each sphere enough cells to be round."""
-    turns = np.arange(40) * np.pi * (3 - np.sqrt(5))
-    heights = np.linspace(-1, 1, len(turns))
-    unit = np.column_stack([np.sqrt(1 - heights**2) * np.cos(turns), np.sqrt(1 - heights**2) * np.sin(turns), heights])
+def _at_spheres(earth: Earth) -> Iterator[list[float]]:
+    """Sources that grade the cells toward each sphere's lattice."""
     for shape in earth.shapes:
         if isinstance(shape, Ball):
-            points = shape.centre + shape.radius * unit
-            points = points[abs(points - points.clip(*box.T)).max(axis=1) < shape.radius / 2].clip(*box.T)
-            points[:, 2] = (points[:, 2] - earth.ground.depth(points[:, 0], points[:, 1])).clip(0)
-            yield np.column_stack([points, np.full(len(points), _ON_SPHERES * scale * shape.radius)])
+            x, y, z = shape.centre
+            yield [x, y, max(z - float(earth.ground.depth(x, y)), 0), shape.radius]
 
 
 def _domain(problem: Problem, period: float, reach: float) -> Floats:

@@ -8,10 +8,10 @@ import shapely
 
 from mtfem.arrays import Floats
 from mtfem.model.earth import Earth
-from mtfem.model.shapes import Cylinder, Prism
+from mtfem.model.shapes import Ball, Cylinder, Prism
 
 SAME = 2.0**-12  # m: coordinates this close are one; well under the distance at which a site touches a contact
-_LATTICE = np.array([-1.5, -1, -0.55, 0, 0.55, 1, 1.5])  # in radii
+_LATTICE = np.array([-1.4, -0.82, -0.29, 0.29, 0.82, 1.4])  # in radii
 
 
 @dataclass(frozen=True)
@@ -48,34 +48,47 @@ class Wall:
 def horizons(earth: Earth, box: Floats) -> list[Horizon]:
     """The bottoms of the layers, and the faces of prisms that are not upright."""
     (x0, x1), (y0, y1), (_, floor) = box.tolist()
-    found = [Horizon((x0, x1), (y0, y1), (z, z)) for z in earth.bottoms] + body_faces(earth, box)
+    found = [Horizon((x0, x1), (y0, y1), (z, z)) for z in earth.bottoms] + prism_faces(earth, box)
     top = earth.ground.z_range[0]
     return [each for each in dict.fromkeys(found) if max(each.z) > top and min(each.z) < floor]
 
 
 def walls(earth: Earth, box: Floats) -> list[Wall]:
-    """The outlines in plan of the faces of prisms, and the lines where a dipping face meets another horizon."""
+    """The outlines of the faces of prisms, the lines where a dipping one meets another horizon, and lattices."""
     found = []
     others = horizons(earth, box)
-    for face in body_faces(earth, box):
+    for face in prism_faces(earth, box):
         (x0, x1), (y0, y1), bottom = face.x, face.y, max(face.z)
         found += [Wall((x, y0), (x, y1), bottom) for x in face.x]
         meetings = [_meeting(face, other) for other in others] if face.dip else []
         found += [Wall((x0, y), (x1, y), bottom) for y in (y0, y1, *meetings) if y is not None]
+    for xs, ys, zs in lattices(earth, box):
+        found += [Wall((x, ys[0]), (x, ys[-1]), zs[-1]) for x in xs]
+        found += [Wall((xs[0], y), (xs[-1], y), zs[-1]) for y in ys]
     return [wall for wall in dict.fromkeys(found) if wall.bottom > earth.ground.z_range[0]]
 
 
-def body_faces(earth: Earth, box: Floats) -> list[Horizon]:
-    """The faces of prisms that are not upright, and a lattice through each cylinder that keeps its long cells thin."""
+def lattices(earth: Earth, box: Floats) -> list[list[list[float]]]:
+    """The x, y and z of planes through each round body: it is cut best out of small, regular cells."""
+    found = []
+    for shape in earth.shapes:
+        if isinstance(shape, Ball | Cylinder):
+            planes = [centre + shape.radius * _LATTICE for centre in shape.centre]
+            planes = [box[0], *planes][-3:]
+            found.append([np.unique(each.clip(*ends)).tolist() for each, ends in zip(planes, box, strict=True)])
+    return [lattice for lattice in found if min(map(len, lattice)) > 1]
+
+
+def guides(earth: Earth, box: Floats) -> list[Horizon]:
+    """The level planes of the lattices. They part no materials, so cells need not follow them everywhere."""
+    return [Horizon((xs[0], xs[-1]), (ys[0], ys[-1]), (z, z)) for xs, ys, zs in lattices(earth, box) for z in zs]
+
+
+def prism_faces(earth: Earth, box: Floats) -> list[Horizon]:
+    """The faces of prisms that are not upright."""
     (x0, x1), (y0, y1), (ceiling, floor) = box.tolist()
     faces = []
     for shape in earth.shapes:
-        if isinstance(shape, Cylinder):
-            ys, zs = (
-                np.unique((centre + shape.radius * _LATTICE).clip(*ends))
-                for centre, ends in zip(shape.centre, box[1:], strict=True)
-            )
-            faces += [Horizon((x0, x1), y, (z, z)) for y in pairwise(ys.tolist()) for z in zs.tolist()]
         if not isinstance(shape, Prism):
             continue
         x = (max(shape.x[0], x0), min(shape.x[1], x1))

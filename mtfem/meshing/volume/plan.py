@@ -31,8 +31,9 @@ def triangulate(sizing: Sizing, walls: list[Wall], sites: Floats) -> Triangulati
     for site in np.unique(sites, axis=0):
         if abs(np.array(list(nodes)) - site).max(axis=1).min() > 2 * SAME:
             nodes[site[0], site[1]] = len(nodes)
+    given = _with_anchors(sizing, np.array(list(nodes)), list(pieces))
     for attempt in _ATTEMPTS:
-        points, triangles = _fill(sizing, np.array(list(nodes)), list(pieces), *attempt)
+        points, triangles = _fill(sizing, given, list(pieces), *attempt)
         if _covers(points, triangles, pieces, (x1 - x0) * (y1 - y0)):
             plan = Triangulation(points, triangles, pieces)
             plan.relax(map(tuple, edges_of(triangles).tolist()))
@@ -77,6 +78,18 @@ def _divide(sizing: Sizing, wall: Wall) -> Floats:
     total = np.r_[0, np.cumsum(np.diff(along) * length * 2 / (widths[:-1] + widths[1:]))]
     inner = np.interp(np.linspace(0, total[-1], int(total[-1] + 0.7) + 1)[1:-1], total, along)
     return np.vstack([start, start + inner[:, None] * (end - start), end])
+
+
+def _with_anchors(sizing: Sizing, nodes: Floats, lines: list[Edge]) -> Floats:
+    """Add nodes at the sources that have none nearby: Gmsh reads sizes only near its nodes, and would miss them."""
+    places = sizing.sources[:, :2]
+    widths = sizing.width(places)
+    clear = shapely.distance(shapely.multilinestrings(nodes[np.array(lines)]), shapely.points(places)) > 0.5 * widths
+    clear &= ((sizing.box[:2, 0] < places) & (places < sizing.box[:2, 1])).all(axis=1)
+    for number in np.flatnonzero(clear)[np.argsort(widths[clear], kind="stable")]:
+        if np.hypot(*(nodes - places[number]).T).min() > 0.85 * widths[number]:
+            nodes = np.vstack([nodes, places[number]])
+    return nodes
 
 
 def _fill(sizing: Sizing, nodes: Floats, lines: list[Edge], algorithm: int, shake: float) -> tuple[Floats, Ints]:

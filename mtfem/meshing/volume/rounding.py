@@ -41,6 +41,10 @@ def cut_round(mesh: Mesh, body: Round, fixed: Bools) -> tuple[Mesh, Bools]:
     # A cell with two faces on the surface would be flat where they meet, once they are curved
     sides = _sides(mesh, body)
     inside = (sides[mesh.cells].max(axis=1) <= 0) & (mesh.material >= FIRST_LAYER)
+    # One with three would vanish, so it goes outside, where its tip is free to rise
+    tips = np.bincount(mesh.cells[inside].ravel(), minlength=len(sides)) == 1
+    tips[mesh.cells[(mesh.material < FIRST_LAYER) | (mesh.material > body.material)]] = False
+    inside &= ~(tips[mesh.cells].any(axis=1) & (sides[mesh.cells] == 0).all(axis=1))
     pairs = mesh.cells[inside & (sides[mesh.cells] == 0).all(axis=1)][:, CELL_EDGES[3]].reshape(-1, 2)
     outer = edge_keys(mesh.cells[~inside][:, CELL_EDGES[3]])
     chords = np.unique(np.sort(pairs[~np.isin(edge_keys(pairs), outer)], axis=1), axis=0)

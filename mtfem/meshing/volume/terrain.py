@@ -1,6 +1,6 @@
 """The ground as the mesh has it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -52,6 +52,7 @@ def thin_profile(problem: Problem, profile: Profile, sizing: Sizing) -> Profile:
         half = (station.dipole or 0) / 2 + SAME
         start, end = np.searchsorted(y, [station.y - half, station.y + half])
         kept[max(start - 1, 0) : end + 1] = True
+    widths = replace(sizing, along_x=True).width(np.column_stack([np.zeros(len(y)), y]))
     ends = np.flatnonzero(kept).tolist()
     pending = list(zip(ends[:-1], ends[1:], strict=True))
     while pending:
@@ -67,11 +68,7 @@ def thin_profile(problem: Problem, profile: Profile, sizing: Sizing) -> Profile:
         score = 4 * relief_score(np.sqrt(np.trapezoid(misfit**2, y[part]) / size), size, distance)
         if z[a] * z[b] < 0 and earth.has_sea:
             middle = a + int(np.where(z[part] == 0, abs(chord), np.inf).argmin())
-        elif (
-            score > sizing.fidelity
-            or (z[part] != chord).any()
-            and size > 2 * sizing.width(np.column_stack([np.full(b - a + 1, sizing.sources[0, 0]), y[part]])).min()
-        ):
+        elif score > sizing.fidelity or size > 2 * widths[a + 1 : b].min():
             middle = a + 1 + int(misfit[1:-1].argmax())
         else:
             continue
