@@ -325,6 +325,19 @@ def test_files_past_a_limit_are_refused_unread(tmp_path, most, use):
         use(tmp_path / "huge")
 
 
+@pytest.mark.parametrize(
+    ("start", "item", "most"),
+    [
+        ("site = [", '{ name = "A", y = 1 },', limits.SITES),
+        ("periods = [", "1.25,", limits.PERIODS),
+        ("polygon = [", "[1, 2],", limits.POLYGON_CORNERS),
+    ],
+)
+def test_a_file_far_past_a_limit_is_refused_unparsed(saved, start, item, most):
+    with pytest.raises(InputError, match=f"limit of {most:,}"):
+        load(saved(f"this is not TOML\n{start}{item * 300_000}]"))
+
+
 def test_the_most_sites_allowed_are_placed():
     sites = [{"name": f"S{number}", "y": number} for number in range(limits.SITES)]
     assert len(prepare(simple(site=sites)).stations) == limits.SITES

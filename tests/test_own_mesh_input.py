@@ -6,6 +6,7 @@ import pytest
 from mtfem.errors import InputError
 from mtfem.meshing.gmsh_session import gmsh_model
 from mtfem.meshing.mesh import CELL_EDGES
+from mtfem.model import limits
 from mtfem.model.description import Model
 from mtfem.model.earth import AIR, SEA
 from mtfem.prepare import prepare
@@ -73,6 +74,12 @@ def check_coast(problem):
 )
 def test_a_coast_reads_the_same_however_it_was_drawn_and_saved(tmp_path, how):
     check_coast(problem_on(draw(tmp_path / "coast.msh", **how), how.get("dimension", 2)))
+
+
+def test_a_mesh_past_the_limit_is_refused_unread(tmp_path):
+    (tmp_path / "a.msh").write_text("$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$Nodes\n1 999999999 1 9\n$EndElements\n")
+    with pytest.raises(InputError, match=f"limit of {limits.MESH_CELLS:,} nodes"):
+        problem_on(tmp_path / "a.msh")
 
 
 def test_a_mesh_with_z_up_needs_its_axes_named(tmp_path):

@@ -292,6 +292,10 @@ def test_grids_past_their_limits_are_refused(tmp_path, monkeypatch):
     (tmp_path / "a.asc").write_text("ncols 100000\nnrows 100000\nxllcorner 0\nyllcorner 0\ncellsize 1\n1 2 3\n")
     with pytest.raises(InputError, match=f"limit of {limits.TEXT_GRID_NODES:,}"):
         problem_on(tmp_path / "a.asc")
+    monkeypatch.setattr(limits, "GRID_LINES", 40)
+    for make in (netcdf, utm_tiff):
+        with pytest.raises(InputError, match="limit of 40 rows or columns"):
+            problem_on(make(tmp_path / "a.grd"))
     monkeypatch.setattr(limits, "SCATTERED_POINTS", 1000)
     with pytest.raises(InputError, match="limit of 1,000"):
         problem_on(scattered(tmp_path / "a.xyz"))

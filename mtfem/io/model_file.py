@@ -99,8 +99,31 @@ def _plain_blanks(text: str) -> str:
     return text.replace("\u00a0", " ").replace("\u202f", " ").replace("\u200b", "")
 
 
+def _refuse_far_past_limits(path: Path, text: str) -> None:
+    """By rough counts, since parsing millions of values only to refuse them takes long and much memory."""
+    if len(text) < 1_000_000:
+        return
+    text = re.sub(r"(?m)^[ \t]*#.*", "", text)
+    counts: list[tuple[int, int, str | None]] = [
+        (text.count("{") + text.count("[[site]]"), 3 * limits.BODIES + limits.SITES, None)
+    ]
+    lists = (
+        ("periods|frequencies", ",", r"\]", limits.PERIODS),
+        ("polygon", "[", r"\][\s,]*\]", limits.POLYGON_CORNERS),
+    )
+    for names, mark, closing, most in lists:
+        for start in re.finditer(rf"(?m)^[ \t]*({names})\s*=\s*\[", text):
+            end = re.compile(rf"{closing}|=").search(text, start.end())
+            counts.append((text.count(mark, start.end(), end.start() if end else len(text)), most, start[1]))
+    for count, most, name in counts:
+        if count > 2 * most:
+            limit = f"{most:,} values in '{name}'" if name else f"{limits.SITES:,} sites or {limits.BODIES:,} bodies"
+            raise InputError(f"{path}: holds more than the limit of {limit}. Use fewer.")
+
+
 def _parse(path: Path, text: str) -> dict[str, Any]:
     text = _plain_blanks(text)
+    _refuse_far_past_limits(path, text)
     if line := toml.line_nested_beyond(text, limits.NESTING):
         raise InputError(f"{path}, line {line}: nested deeper than the limit of {limits.NESTING}. Close the brackets.")
     try:

@@ -29,7 +29,7 @@ def line_of(text: str, place: Place) -> int | None:
     lone = tuple(step for step in place if step != 0)  # One item may stand for a list of one
     best, depth = None, 0
     for found, line in _places(text):
-        if found == place:
+        if place and found[: len(place)] == place:
             return line
         if len(found) > depth and found in (place[: len(found)], lone[: len(found)]):
             best, depth = line, len(found)

@@ -61,10 +61,7 @@ def _check_against_ground(earth: Earth, notes: list[str]) -> None:
         if bottom <= highest:
             notes.append(f"Layer {index + 1} lies wholly above the ground, and has no effect.")
     for name, shape in zip(earth.names[earth.first_body :], earth.shapes, strict=True):
-        if isinstance(shape, Prism):
-            base = float(shape.corners[:, 1].max())
-        else:
-            base = shape.centre[-1] + shape.radius
+        base = float(shape.corners[:, 1].max()) if isinstance(shape, Prism) else shape.centre[-1] + shape.radius
         if base <= highest:
             notes.append(f"{shown(name)} lies wholly above the ground, and has no effect. z counts down.")
         elif floor + TOUCHING < base < np.inf:

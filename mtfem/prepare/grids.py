@@ -50,6 +50,10 @@ def read_sheets(source: Raster | xyz.Points, surface: Surface, need: Need, notes
     scattered = False
     if isinstance(source, xyz.Points):
         source, chart = located(source, surface, need.frame, notes)
+        if chart.crs == LOCAL:
+            notes.append(
+                f"{source.path}: as in any xyz list, and unlike in the model, x is taken as east and y as north."
+            )
         grid = xyz.as_grid(source)
         if scattered := grid is None:
             if xyz.is_track(source):
@@ -166,7 +170,7 @@ def _sign(source: Raster, patches: list[Patch], stated: str | None, notes: list[
 def assemble(sheets: list[Sheet], surface: Surface, need: Need, notes: list[str]) -> Relief:
     """Fine over coarse, and of two alike the first listed, with the gaps filled."""
     sheets = _near_the_sites(sheets, need, notes)
-    sheets = sorted(sheets[::-1], key=lambda sheet: -float(f"{sheet.patch.cell[1]:.2g}"))
+    sheets = sorted(sheets, key=lambda sheet: float(f"{sheet.patch.cell[1]:.2g}"))[::-1]
     _check_signs(sheets, surface, need)
     patches: list[Patch] = []
     for index, sheet in enumerate(sheets):
