@@ -138,10 +138,6 @@ def test_the_frame_is_proj_s_azimuthal_equidistant_projection_turned_clockwise()
     assert Frame(48.5, 179.5).to_model(50, -178) == pytest.approx((north, east))
     assert Frame(48.5, 179.5, 90).to_model(50, -178) == pytest.approx((east, -north))
     assert Frame(48.5, 179.5, 90).to_geographic(east, -north) == pytest.approx((50, -178))
-    convergence = projection.get_factors(-178, 50).meridian_convergence
-    assert Frame(48.5, 179.5, 20).bearing(*Frame(48.5, 179.5, 20).to_model(50, -178)) == pytest.approx(
-        20 + convergence, abs=0.02
-    )
 
 
 @pytest.mark.parametrize(

@@ -52,12 +52,6 @@ class Frame:
         longitude, latitude, _ = self._geodesic(_ellipsoid().fwd, azimuth, np.hypot(x, y))
         return latitude, longitude
 
-    def bearing(self, x: ArrayLike, y: ArrayLike) -> Floats:
-        """Of the x axis at each point, clockwise from true north there: `strike` plus the meridians' convergence."""
-        azimuth = np.degrees(np.arctan2(y, x)) + self.strike
-        back = self._geodesic(_ellipsoid().fwd, azimuth, np.hypot(x, y))[2]
-        return self.strike + (back - azimuth) % 360 - 180
-
     def _geodesic(self, problem: Any, first: ArrayLike, second: ArrayLike) -> list[Floats]:
         arrays = np.broadcast_arrays(np.float64(self.longitude), np.float64(self.latitude), first, second)
         flat = [np.array(array, dtype=float).ravel() for array in arrays]
