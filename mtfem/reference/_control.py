@@ -33,7 +33,7 @@ def control_fields(
         raise InputError("resistivity must be three numbers: left, middle and right")
     ys, zs = points_in_ground(y, z, thickness)
     kappa = np.sqrt(2j * np.pi * MU0 / (period * rho))
-    terms = int(max(2000, 50 * np.abs(kappa).max() * thickness, 5 * thickness / half_width))
+    terms = int(max(20_000, 50 * np.abs(kappa).max() * thickness, 5 * thickness / half_width))
     if terms > MOST_TERMS:
         raise InputError("the slab is too thick for the series; ten skin depths already act as a half-space")
     k = (np.arange(terms) + 0.5) * np.pi / thickness
@@ -47,7 +47,7 @@ def control_fields(
     segments += (ys == half_width) * (not reads_first(side, rho[1], rho[2]))
     fields = np.empty((3, *ys.shape), complex)
     for point in np.ndindex(ys.shape):
-        j, depth = segments[point], zs[point]
+        j, depth = segments[point], float(zs[point])
         down, up = np.exp(-kappa[j] * np.array([depth, 2 * thickness - depth]))
         total = np.array([down + up, kappa[j] * (up - down), 0]) / (1 + np.exp(-2 * kappa[j] * thickness))
         for wave, contact, direction in waves[j]:

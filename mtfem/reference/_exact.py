@@ -20,7 +20,7 @@ class TMFields(NamedTuple):
 def require_positive(**values: ArrayLike) -> None:
     for name, value in values.items():
         if not (np.isfinite(value) & np.greater(value, 0)).all():
-            raise InputError(f"{name} must be finite and more than 0, not {value}")
+            raise InputError(f"{name} must be finite and more than 0, not {value!r}")
 
 
 def points_in_ground(y: ArrayLike, z: ArrayLike, bottom: float = np.inf) -> tuple[Floats, Floats]:

@@ -35,7 +35,7 @@ def layered_fields(
     # Upward: E and H at the top of each layer, each pair to a scale of its own
     one = np.ones_like(induction)
     pairs = [(one, 0 * one) if np.isinf(rho[last]) else (np.sqrt(induction * rho[last]), one)]
-    scales = []
+    scales: list[Floats] = []
     for layer in reversed(range(last)):
         e, h = _carry_up(*pairs[0], induction, rho[layer], tops[layer + 1] - tops[layer])
         scales.insert(0, np.abs(e) + np.abs(h))

@@ -61,7 +61,7 @@ def _solve(model: Model, propagator: Propagator | None = None) -> tuple[Complexe
     return transfer, (time.perf_counter() - start) / transfer.shape[1]
 
 
-def refined(nodes: Floats, contacts: list[float], factor: float) -> list[float]:
+def _refined(nodes: Floats, contacts: list[int], factor: float) -> list[float]:
     """`factor` times the cells between each two contacts, graded as before."""
     marks = np.union1d([0, nodes.size - 1], np.searchsorted(nodes, contacts))
     steps = [np.linspace(a, b, round(factor * (b - a)) + 1) for a, b in zip(marks[:-1], marks[1:], strict=True)]
@@ -73,7 +73,7 @@ def _convergence(report: Report) -> None:
     elements = simulate(model, FE_TOLERANCE)
     transfers, errors, rows, times = {"fe": elements.transfer}, [], [], []
     for factor in REFINEMENTS:
-        x, y, z = (refined(*axis, factor) for axis in ((_X, [-20, 0, 20]), (_Y, [-20, 20]), (_Z, [0, 10])))
+        x, y, z = (_refined(*axis, factor) for axis in ((_X, [-20, 0, 20]), (_Y, [-20, 20]), (_Z, [0, 10])))
         name = f"fd, {len(x) - 1} × {len(y) - 1} × {len(z) - 1}"
         transfers[name], seconds = _solve(replace(model, grid=Grid(x=x, y=y, z=z)))
         errors.append(row_error(transfers[name], elements.transfer))
@@ -156,5 +156,5 @@ def _reuse(report: Report) -> None:
     report.checks.append(
         Check("the propagator, reusing layers, against the sparse factors", row_error(reusing, direct).max(), 1e-6, "")
     )
-    evidence = f"it saves {1 - again / afresh:.0%} of the propagator's time; sparse factors take {sparse / again:.1f} times what is left"
-    report.findings.append(Finding("Reusing the lower layers saves time", again < afresh, evidence.replace("%", " %")))
+    evidence = f"it saves {percent(1 - again / afresh)} of the propagator's time"
+    report.findings.append(Finding("Reusing the lower layers saves time", again < afresh, evidence))

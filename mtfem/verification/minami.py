@@ -23,9 +23,9 @@ T0, T1, R0, OURS = "triangles, gradient (T0)", "triangles, extrapolation (T1)", 
 def run() -> Report:
     report = Report(
         "Minami & Toh (2012): a half-cylinder of sea water in TM",
-        "A radius of 50 m, 0.25 ohm-m in 100 ohm-m, at 8, 16 and 32 s; 13 sites on the seafloor read the rock side, and "
-        "6 are on land. The paper prints no numbers, so all errors are those of Zyx against our exact series. At the "
-        "very bottom Ey is 0.3 to 0.6 % of that inland, so any error is large beside it.",
+        "A radius of 50 m, 0.25 ohm-m in 100 ohm-m, at 8, 16 and 32 s; 13 sites on the seafloor read the rock side, "
+        "and 6 are on land. The paper prints no numbers, so all errors are those of Zyx against our exact series. "
+        "At the very bottom Ey is under 0.5 % of that inland, so any error is large beside it.",
     )
     model = Model(
         dimension=2,
@@ -59,7 +59,7 @@ def run() -> Report:
         for period, error in zip(PERIODS, by_period.T, strict=True)
     ]
     heads = ["", "unknowns", "period", "worst", "median", "bottom", "coast", "inland"]
-    title = "Errors; the last three are the worst within 20 m of the axis, within 15 m of the coast, and 50 m or more inland"
+    title = "Errors, and the worst within 20 m of the axis, within 15 m of the coast, and 50 m or more inland"
     report.tables.append(Table(title, heads, rows))
     report.findings += _findings(errors, exact)
     report.checks.append(Check("our default against the series, at every site", errors[OURS].max(), model.tolerance))
@@ -79,13 +79,7 @@ def _findings(errors: dict[str, Floats], exact: Complexes) -> list[Finding]:
             "The staircase fails at the coast, where triangles do not",
             coast[R0] > 3 * max(coast[T0], coast[T1]),
             f"it is up to {percent(coast[R0])} off there, against {percent(coast[T0])} for T0 and "
-            f"{percent(coast[T1])} for T1",
-        ),
-        Finding(
-            "The staircase's biggest discrepancy is at the coast",
-            bool(_COAST[worst]),
-            f"its greatest error in ohms is at y = {_Y[worst]:.1f} m, with the coast at {RADIUS:g} m; its greatest "
-            f"relative error, {percent(errors[R0].max())}, is at y = {_Y[errors[R0].max(axis=1).argmax()]:.1f} m",
+            f"{percent(coast[T1])} for T1; its greatest error in ohms is {_FROM_COAST[worst]:.0f} m from the coast",
         ),
         Finding(
             "The extrapolation gains near the bottom",

@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, SupportsFloat
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,17 +29,17 @@ class Check:
     """Met if `value` is at most `limit`, which NaN never is. Shares are printed in per cent if `unit` is "%"."""
 
     claim: str
-    value: float
+    value: SupportsFloat
     limit: float
     unit: str = "%"
 
     @property
     def met(self) -> bool:
-        return bool(self.value <= self.limit)
+        return float(self.value) <= self.limit
 
     def text(self) -> str:
         value, limit = (
-            percent(number) if self.unit == "%" else f"{number:.3g} {self.unit}".strip()
+            percent(number) if self.unit == "%" else f"{float(number):.3g} {self.unit}".strip()
             for number in (self.value, self.limit)
         )
         return f"{'ok  ' if self.met else 'MISS'}  {self.claim}: {value} (at most {limit})"
@@ -93,8 +93,8 @@ class Report:
         return "\n\n".join(parts) + "\n"
 
 
-def percent(share: float) -> str:
-    value = 100 * share
+def percent(share: SupportsFloat) -> str:
+    value = 100 * float(share)
     return f"{value:.0f} %" if value >= 100 else f"{value:.{3 if value >= 1 else 2}g} %"
 
 

@@ -110,7 +110,7 @@ def _commemi(report: Report) -> None:
     fd, fe = (simulate(model, 0.003, method=method).transfer for method in ("fd", "fe"))
     series = control_fields(y * 1e3, 0, period).ey[:, None]
     modes = {
-        "TM": {"series": series, FD: fd[..., 1, 0], FE: fe[..., 1, 0]},
+        "TM": {"exact": series, FD: fd[..., 1, 0], FE: fe[..., 1, 0]},
         "TE": {FE: fe[..., 0, 1], FD: fd[..., 0, 1]},
     }
     rho = {
@@ -131,7 +131,7 @@ def _commemi(report: Report) -> None:
             Check(f"COMMEMI 2D-0: the same in {mode} resistivity", misfit(methods[FD], methods[FE]).max(), 0.01)
         )
         drawn = [
-            Series(method, y, values, "line" if method == "series" else "marks") for method, values in methods.items()
+            Series(method, y, values, "line" if method == "exact" else "marks") for method, values in methods.items()
         ]
         report.panels.append(Panel(f"COMMEMI 2D-0 at 0.033 Hz: {mode}", "y (km)", "ohm-m", drawn, "y"))
     report.checks.append(Check("COMMEMI 2D-0: fd against the series in TM", misfit(fd[..., 1, 0], series).max(), 0.01))

@@ -60,7 +60,7 @@ class _Axis:
 class Gridder:
     """Grids of any density for one band of periods. At density 1 a skin depth has two or three cells."""
 
-    def __init__(self, problem: Problem, periods: Floats) -> None:
+    def __init__(self, problem: Problem, periods: np.ndarray) -> None:
         if problem.own_mesh is not None:
             raise InputError(
                 "This method makes its own grid, and cannot use a [mesh] file. Describe the model by its surface, "
@@ -68,7 +68,7 @@ class Gridder:
             )
         self.problem, self.earth, self.points = problem, problem.earth, problem.positions
         rocks = self.earth.resistivity[FIRST_LAYER:]
-        self.skin = skin_depth(rocks.max(axis=1), periods.max())
+        self.skin: np.ndarray = skin_depth(rocks.max(axis=1), periods.max())
         wanted = wishes(problem, periods.min())
         self.axes = []
         for axis in range(3):
@@ -78,7 +78,7 @@ class Gridder:
             marks = np.concatenate([contacts, self._site_span(axis), knots[useful]])
             if axis < 2 and outlines.varies_along(self.earth, axis):
                 marks = np.append(marks, self.earth.ground.extent[2 * axis : 2 * axis + 2])
-            core = marks.min(), marks.max()
+            core = float(marks.min()), float(marks.max())
             stretch = partial(self._vertical_stretch, periods.max()) if axis == 2 else partial(self._side_stretch, core)
             self.axes.append(_Axis(knots[useful], sizes[useful], contacts, core, stretch))
         self.given = {"xyz".index(name): nodes for name, nodes in problem.grid.items()}
@@ -130,7 +130,7 @@ class Gridder:
 
     @property
     def _lowest(self) -> float:
-        return float(max(self.points[:, 2].max(), self.earth.ground.z_range[1]))
+        return float(self.points[:, 2].max(initial=self.earth.ground.z_range[1]))
 
     def _made(self, axis: int, reach: float, density: float) -> Floats:
         if axis == 0 and self.problem.dimension == 2:
@@ -153,7 +153,7 @@ class Gridder:
             return np.union1d(outlines.faces(earth, axis), outlines.coasts(earth) if axis else [])
         ground = earth.ground.depth(*self.points[:, :2].T)
         flat = ground[~outlines.slopes(earth, self.points).any(axis=1)]
-        ends = earth.ground.z[[0, -1]] if isinstance(earth.ground, Profile) else []
+        ends = earth.ground.z[[0, -1]] if isinstance(earth.ground, Profile) else np.empty(0)
         sea = [0.0] if earth.has_sea else []
         return np.unique(np.concatenate([outlines.levels(earth), earth.ground.z_range, flat, ends, sea]))
 

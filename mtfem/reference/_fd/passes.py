@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mtfem.arrays import Floats, Ints
+from mtfem.arrays import Complexes, Floats, Ints
 from mtfem.errors import MtfemError
 from mtfem.model.problem import Problem
 from mtfem.reference._fd.engine import Layout, Reading, Sampler, read_sites
@@ -17,6 +17,7 @@ from mtfem.responses.transfer import SiteFields, row_error
 
 RATIO = 1.5  # of the densities of two grids that are compared
 LEAST_RATIO = 1.25  # grids closer than this say too little about each other
+STAIRCASE_MARGIN = 1.5  # on random sloping models the bare estimate was up to this much too low
 LEAST_DENSITY = 0.3
 FIRST_DENSITY = {2: 2.0, 3: 1.0}
 MOST_UNKNOWNS = {2: 300_000, 3: 250_000}  # of a grid made from the model: a second opinion should not take hours
@@ -50,7 +51,8 @@ def solve(
 
 
 def _bands(periods: Floats, widest: float) -> list[Ints]:
-    found, left = [], np.argsort(periods)
+    found: list[Ints] = []
+    left = np.argsort(periods)
     while left.size:
         count = np.count_nonzero(periods[left] < periods[left[0]] * widest * 0.999)
         found.append(left[:count])
@@ -71,9 +73,9 @@ class _Run:
         self.layouts: dict[int, Layout] = {}
         self.reasons = np.full(rows[1], "", object)
         self.largest: Layout | None = None
-        self.cut = False
+        self.cut, self.sloping = False, has_slopes(self.problem.earth)
         # The power of the cell size that the error is trusted to fall by: 2 in theory, but less at corners and steps
-        self.order = 1.0 if has_slopes(self.problem.earth) else 1.5
+        self.order = 1.0 if self.sloping else 1.5
 
     def refine(self, gridder: Gridder, columns: Ints) -> None:
         def layout(density: float) -> Layout:
@@ -92,16 +94,24 @@ class _Run:
         density = finer / RATIO
         before = self._read(layout(density), columns).transfer
         expected = np.zeros(before.shape[:2])
+        if self.sloping:
+            # Steps fall differently on each grid, and their noise can make any two agree
+            expected = self._estimate(self._read(layout(density / RATIO), columns).transfer, before, RATIO)
         while finer is not None:
             reading, ratio = self._read(layout(finer), columns), finer / density
-            seen = row_error(before, reading.transfer) / (ratio**self.order - 1)
+            seen = self._estimate(before, reading.transfer, ratio)
             # Two grids may agree by chance, so the error is not let fall much faster than it can
-            self._keep(layout(finer), columns, reading, np.maximum(seen, expected / ratio ** (self.order + 0.5)))
+            self._keep(
+                layout(finer),
+                columns,
+                reading,
+                np.maximum(seen, np.nan_to_num(expected, posinf=0) / ratio ** (self.order + 0.5)),
+            )
             failing = (self.error[:, columns] > self.problem.tolerance).any(axis=0)
             if not failing.any():
                 return
             columns, before, density = columns[failing], reading.transfer[:, failing], finer
-            expected = np.nan_to_num(seen[:, failing], posinf=0)
+            expected = seen[:, failing]
             needed = 1.1 * np.sqrt(self.error[:, columns].max() / self.problem.tolerance)
             finer = densest(density * float(np.clip(needed, RATIO, 2)), density * LEAST_RATIO)
         self.reasons[columns] = self._obstacle(layout(density * RATIO))
@@ -116,8 +126,8 @@ class _Run:
         for ratio in (RATIO, LEAST_RATIO, 1 / RATIO) if check else ():
             second = Layout(self.problem, gridder.second_lines(density, ratio), gridder.reach(density * ratio))
             if second.memory_bytes <= self.memory_bytes:
-                difference = row_error(reading.transfer, self._read(second, columns).transfer)
-                error = difference / abs(1 - ratio**-self.order)
+                other = self._read(second, columns).transfer
+                error = abs(self._estimate(reading.transfer, other, ratio)) * ratio**self.order
                 self.reasons[columns] = "the given grid is too coarse or too small; add lines, or leave [grid] out"
                 break
         self._keep(given, columns, reading, error)
@@ -131,7 +141,7 @@ class _Run:
         layouts = [self.layouts[column] for column in range(self.problem.periods.size)]
         shape = " × ".join(map(str, max(layouts, key=lambda layout: layout.unknowns).shape))
         notes = [f"Finite differences, on up to {shape} cells."]
-        if has_slopes(self.problem.earth):
+        if self.sloping:
             notes.append(STAIRCASE)
         elif self.cut:
             notes.append(OFF_GRID)
@@ -143,6 +153,10 @@ class _Run:
             shortfalls=tuple(shortfall for shortfall in shortfalls if shortfall.rows.any()),
             notes=tuple(notes),
         )
+
+    def _estimate(self, coarse: Complexes, fine: Complexes, ratio: float) -> Floats:
+        """The error left in `fine`."""
+        return row_error(coarse, fine) / (ratio**self.order - 1) * (STAIRCASE_MARGIN if self.sloping else 1)
 
     def _read(self, layout: Layout, columns: Ints, propagator: Propagator | None = None) -> Reading:
         periods = self.problem.periods[columns]

@@ -55,14 +55,14 @@ class _Sizer:
     def __init__(self, problem: Problem, period: float) -> None:
         self.earth, self.points, self.dimension = problem.earth, problem.positions, problem.dimension
         least = self.earth.resistivity.min(axis=1)
-        self.skin = skin_depth(np.where(least > 0, least, np.inf), period)
+        self.skin: np.ndarray = skin_depth(np.where(least > 0, least, np.inf), period)
         self.dipoles = np.array([station.dipole or 0.0 for station in problem.stations])
         self.clearance = np.full(len(self.points), np.inf)
         self.tilt = np.zeros(len(self.points))  # of the boundary that each site is on; at most 1
 
     def layers(self) -> Iterator[Wish]:
         for upper, bottom in enumerate(self.earth.bottoms, FIRST_LAYER):
-            distance = abs(self.points[:, 2] - bottom).min()
+            distance = float(abs(self.points[:, 2] - bottom).min())
             yield Wish(2, bottom, max(self.skin[upper : upper + 2].min() / 2, distance / 30))
 
     def relief(self) -> Iterator[Wish]:
@@ -119,7 +119,7 @@ class _Sizer:
                 yield Wish(1, edge[0, 0], _at_contact(skin, distances.min()))
                 continue
             self.tilt[exact <= TOUCHING] = min(1, drop / run)
-            marks = np.linspace(*edge, PIECES + 1)
+            marks = np.linspace(edge[0], edge[1], PIECES + 1)
             apart = np.hypot(beyond[:, None], np.linalg.norm(self.points[:, None, 1:] - marks, axis=2))
             sizes = _at_contact(skin, np.maximum(apart, distances[:, None]).min(axis=0))
             sizes = np.minimum(sizes, np.maximum(thickness, distances.min() / 20))
@@ -152,7 +152,7 @@ class _Sizer:
         sizes = np.maximum(self.skin[earth.material_at(x, y, way + 2 * TOUCHING)] / 2, (z - top) / 30)
         yield Wish(2, way.ravel(), sizes.ravel())
 
-    def _distances(self, exact: Floats, scale: float) -> Floats:
+    def _distances(self, exact: Floats, scale: float) -> np.ndarray:
         """From the sites to a boundary; one that is on it sees its dipole's length, or the boundary's `scale`."""
         on = np.where(self.dipoles > 0, 0, scale)
         return np.maximum(np.where(exact <= TOUCHING, on, exact), self.dipoles / 2)

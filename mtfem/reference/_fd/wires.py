@@ -53,7 +53,7 @@ def _wire(station: Station, axis: int, earth: Earth, nodes: Floats) -> tuple[Flo
     points, lengths = centre[None], np.ones(1)
     if station.dipole and nodes.size > 2:
         breaks = centre[axis] + station.dipole * np.linspace(-0.5, 0.5, WIRE_PIECES + 1)
-        bends = earth.ground.y if axis and isinstance(earth.ground, Profile) else []
+        bends = earth.ground.y if axis and isinstance(earth.ground, Profile) else np.empty(0)
         extra = np.union1d(nodes, bends)
         breaks = np.union1d(breaks, extra[(extra > breaks[0]) & (extra < breaks[-1])])
         points, lengths = np.tile(centre, (breaks.size - 1, 1)), np.diff(breaks)
