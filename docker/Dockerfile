@@ -1,7 +1,7 @@
 # From the top of the checkout:
 #   docker build --platform linux/amd64 -f docker/Dockerfile -t mtfem .
 #   docker run --rm --user "$(id -u):$(id -g)" -v "$PWD:/work" mtfem mtfem run model.toml -o out
-FROM python:3.13-slim-bookworm
+FROM python:3.13-slim-trixie
 
 SHELL ["/bin/bash", "-o", "pipefail", "-c"]
 COPY mtfem/cli/system-packages.txt /opt/mtfem/mtfem/cli/

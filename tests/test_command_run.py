@@ -243,6 +243,13 @@ def test_a_stopped_run_says_how_to_resume_and_frees_its_folder(start_command, ca
         assert contents(out).items() >= EARLIER.items()
 
 
+def test_the_work_of_a_stopped_run_is_noticed_and_removed_after_a_good_save(command, model, tmp_path):
+    (tmp_path / "out" / ".work" / "1").mkdir(parents=True)
+    finished = command("run", model, "-o", tmp_path / "out", "--method", "fd", "--no-plots")
+    assert "Resuming" in finished.stdout
+    assert {path.name for path in (tmp_path / "out").iterdir()} == {"responses.csv", "responses.nc"}
+
+
 def test_check_foretells_and_draws_but_does_not_solve(command, model, tmp_path):
     finished = command("check", model.name, cwd=tmp_path)
     assert finished.returncode == 0, finished.stderr

@@ -1,6 +1,7 @@
 """`mtfem example` and `info`, and launchers that do not match our MPI."""
 
 import os
+import re
 import shutil
 import sys
 import tomllib
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from mtfem.cli.arguments import parse
 from mtfem.cli.example import FOLDER, example
 from mtfem.io.model_file import load
 from mtfem.prepare import prepare
@@ -112,3 +114,19 @@ def test_a_launcher_of_another_mpi_is_refused_with_the_cure(command, cases, tmp_
 def test_the_shell_of_an_interactive_job_is_no_launcher(command):
     variables = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0", "SLURM_STEP_ID": "0", "SLURM_PTY_PORT": "1"}
     assert command("--version", env=variables).stdout == f"mtfem {metadata.version('mtfem')}\n"
+
+
+def test_the_manual_agrees_with_the_command(capfd):
+    docs = Path(__file__).parents[1] / "docs"
+    lines = [line for page in ("command.md", "install.md") for line in (docs / page).read_text().splitlines()]
+    shown = [
+        match for line in lines if (match := re.match(r"(?:(?:docker run|mpirun) .* )?mtfem (\w+( [-\w.]+)*)$", line))
+    ]
+    subcommands = {parse(match[1].split())["subcommand"] for match in shown}
+    assert subcommands == {"run", "check", "example", "export", "info"}
+    for subcommand in (*subcommands, "verify"):
+        with pytest.raises(SystemExit):
+            parse([subcommand, "--help"])
+    options = set(re.findall(r"--[a-z][a-z-]+", capfd.readouterr().out))
+    assert "--paraview" in options
+    assert not [word for word in (*options, *EXAMPLES) if f"`{word}" not in "\n".join(lines)]

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from mtfem.cli import pictures
 from mtfem.cli.inputs import introduce, read_problem
-from mtfem.cli.messages import DONE, counted, say
+from mtfem.cli.messages import DONE, counted, rounded, say
 
 
 def check(model: Path, output: Path | None, tolerance: float | None, plots: bool) -> int:
@@ -13,10 +13,11 @@ def check(model: Path, output: Path | None, tolerance: float | None, plots: bool
     from mtfem.simulation import preview
 
     first = preview(problem)
+    gigabytes = rounded(first.memory_bytes / 1e9, 2)
     say(
         f"The model is valid. Its first mesh has {counted(len(first.mesh.cells), 'cell')} and "
-        f"{counted(first.unknowns, 'unknown')}, and solving on it takes about {first.memory_bytes / 1e9:.2g} GB of "
-        "memory beside the program's own. Refinement may need a few times that."
+        f"{counted(first.unknowns, 'unknown')}, and solving on it takes about {gigabytes} GB of memory "
+        "beside the program's own. Refinement may need a few times that."
     )
     if plots:
         pictures.draw(lambda files: files.write_check(problem, first.mesh, output or Path(f"{model.stem}-check")))

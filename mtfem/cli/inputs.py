@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from mtfem.cli.messages import counted, percent, say, say_notes
+from mtfem.cli.messages import counted, percent, rounded, say, say_notes
 from mtfem.io.model_file import load
 from mtfem.model.problem import Problem
 from mtfem.prepare import prepare
@@ -13,8 +13,8 @@ def read_problem(model: Path, tolerance: float | None) -> Problem:
 
 
 def introduce(model: Path, problem: Problem) -> None:
-    low, high = problem.periods.min(), problem.periods.max()
-    span = f"of {low:.4g} s" if low == high else f"from {low:.4g} to {high:.4g} s"
+    low, high = rounded(float(problem.periods.min()), 4), rounded(float(problem.periods.max()), 4)
+    span = f"of {low} s" if low == high else f"from {low} to {high} s"
     say(
         f"{model}: {problem.dimension}-D, {counted(len(problem.stations), 'site')}, "
         f"{counted(len(problem.periods), 'period')} {span}, tolerance {percent(problem.tolerance)}"

@@ -45,8 +45,13 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def rounded(value: float, digits: int) -> str:
+    """10000 and 1660, where the format "g" alone would write 1e+04 and 1.66e+03."""
+    return f"{float(f'{value:.{digits}g}'):g}"
+
+
 def percent(fraction: float) -> str:
-    return f"{100 * fraction:.3g} %"
+    return f"{rounded(100 * fraction, 3)} %"
 
 
 def duration(seconds: float) -> str:

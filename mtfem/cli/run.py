@@ -42,6 +42,8 @@ def run(
         on_root(lambda: held.enter_context(claimed(output)))
         interruption.advise(f"Finished work is kept in {output}: the same command resumes from it.")
         introduce(model, problem)
+        if (output / WORK).exists():
+            say("Resuming: the work of a stopped run is used where it fits this model.")
         result, effect = _solve(problem, method, max_memory, output / WORK, sea_effect)
         answer = effect or result
         with interruption.deferred():
