@@ -50,13 +50,14 @@ def _with_bodies(mesh: Mesh, problem: Problem) -> Mesh:
     rock = FIRST_LAYER + np.searchsorted(earth.bottoms, z)
     for material, shape in enumerate(earth.shapes, earth.first_body):
         if isinstance(shape, Prism):
-            rock[shape.contains(x, y, z)] = material
+            rock[shape.contains(x, y, z) & (z < earth.conductor_top)] = material
     mesh = replace(mesh, material=np.where(mesh.material < FIRST_LAYER, mesh.material, rock))
     if bodies := round_bodies(earth):
         under_sites = np.isin(mesh.points[:, :2] @ [1, 1j], problem.positions[:, :2] @ [1, 1j])
         fixed = under_sites & (abs(mesh.points[:, 2] - earth.ground.depth(*mesh.points[:, :2].T)) <= TOUCHING)
         for body in bodies:
             mesh, inside = cut_round(mesh, body, fixed)
+            inside &= mesh.centres[:, 2] < earth.conductor_top
             mesh = replace(mesh, material=np.where(inside, np.maximum(mesh.material, body.material), mesh.material))
     return mesh
 

@@ -75,8 +75,9 @@ def curve(mesh: Mesh, earth: Earth) -> Mesh:
 
     wanted, free = start.copy(), freedom(np.ones(len(faces), bool), 1e-14)
     for body in bodies:
-        # A body's other faces belong to the ground, to the domain or to a later body
+        # A body's other faces belong to the ground, the domain, a perfect conductor or a later body
         own = (sides[:, 1] == body.material) & (sides[:, 0] >= FIRST_LAYER)
+        own &= earth.resistivity[sides[:, 0], 0] > 0
         within, nodes, lines = freedom(~own, 0.02), np.unique(faces[own, :3]), np.unique(faces[own, 3:])
         wanted[nodes] += _shifts(body, wanted[nodes], within[nodes])
         middles = wanted[edges[lines - count]].mean(axis=1)

@@ -1,14 +1,16 @@
 """Relief of any shape: the plan is refined where its misfit matters to the sites, and its nodes get fitted depths."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
 
 from mtfem.arrays import Bools, Floats, Ints
+from mtfem.meshing.volume.aligning import Aligner
 from mtfem.meshing.volume.footing import Footings
 from mtfem.meshing.volume.interfaces import walls
-from mtfem.meshing.volume.misfit import SAMPLES, conductance_misfit, relief_score, water_depth
+from mtfem.meshing.volume.misfit import SAMPLES, conductance_misfit, relief_score, site_distances, sizes_of, water_depth
 from mtfem.meshing.volume.plan import triangulate
 from mtfem.meshing.volume.shore import SHORE, WATER, cut_at_shore
 from mtfem.meshing.volume.sizing import Sizing
@@ -17,6 +19,7 @@ from mtfem.meshing.volume.triangulation import Triangulation, edges_of, signed_a
 from mtfem.model.problem import Problem
 
 _ROUNDS = 30
+_PASSES = 2
 _MOST_TRIANGLES = 30_000  # more would make a mesh that is too large to solve
 _FAN_MISFIT = 1.5  # over the fidelity; more would be blamed on the triangles round the fan, for ever
 _NEAR = 100e3  # m from a site: the sea's volume is kept within this
@@ -41,11 +44,14 @@ def drape(problem: Problem, sizing: Sizing) -> Terrain:
         sizing = sizing.finer(ends.mean(axis=1), 2 * abs(ends[:, 1] - ends[:, 0]).max(axis=1))
     base = triangulate(sizing, walls(earth, sizing.box) + footings.wires, footings.sites)
     site_nodes = footings.nodes(base)
+    aligner = Aligner(problem, base, sizing.fidelity, set(site_nodes))
+    added: list[int] = []
     for _ in range(_ROUNDS):
+        aligner.improve(_PASSES, added)
         # The coast is cut afresh each time, so that the cuts of coarser rounds do not pile up
         plan = base.copy()
         sides = cut_at_shore(plan, earth, set(site_nodes))
-        pinned = footings.pin(plan, sides, site_nodes, _FAN_MISFIT * sizing.fidelity)
+        pinned, cramped = footings.pin(plan, sides, site_nodes, _FAN_MISFIT * sizing.fidelity)
         points, triangles = plan.arrays()
         at = SAMPLES @ points[triangles]
         true = earth.ground.depth(at[..., 0], at[..., 1])
@@ -53,9 +59,10 @@ def drape(problem: Problem, sizing: Sizing) -> Terrain:
         wet = (np.array(sides)[triangles] == WATER).any(axis=1)
         terrain = Terrain(plan, _fit(triangles, np.array(sides), wet, pinned, samples), wet)
         wanted = _worst_places(problem, sizing, terrain.depths[triangles] @ SAMPLES.T, wet, samples)
+        wanted = np.vstack([*cramped, wanted])
         if not len(wanted) or len(triangles) > _MOST_TRIANGLES:
             break
-        _insert(base, wanted)
+        added = _split_at(base, wanted)
     return terrain
 
 
@@ -96,18 +103,13 @@ def _fit(triangles: Ints, sides: Ints, wet: Bools, pinned: dict[int, float], sam
 
 
 def _worst_places(problem: Problem, sizing: Sizing, meshed: Floats, wet: Bools, samples: _Samples) -> Floats:
-    """An [x, y] point in each triangle whose misfit matters, the worst first."""
-    from scipy.spatial import KDTree
-
-    earth, water = problem.earth, meshed * wet[:, None]
-    sizes = np.sqrt(2.3 * samples.areas)
+    """The [x, y] centre of each triangle whose misfit matters, the worst first."""
+    earth, water, sizes = problem.earth, meshed * wet[:, None], sizes_of(samples.areas)
     misfit = conductance_misfit(earth, (samples.depths, samples.water), (meshed, water), sizes[:, None])
-    in_plan, nearest = KDTree(problem.positions[:, :2]).query(samples.points)
-    buried = problem.positions[:, 2] - earth.ground.depth(*problem.positions[:, :2].T)
-    scores = relief_score(misfit, sizes[:, None], np.hypot(in_plan, buried[nearest]))
-    excess = np.sqrt((scores**2).mean(axis=1)) / sizing.fidelity
+    distances = site_distances(problem)(samples.points)
+    excess = np.sqrt((relief_score(misfit, sizes[:, None], distances) ** 2).mean(axis=1)) / sizing.fidelity
 
-    weights = (in_plan < _NEAR) * samples.areas[:, None] / len(SAMPLES)
+    weights = (distances < _NEAR) * samples.areas[:, None] / len(SAMPLES)
     lost = weights * (samples.water - water)
     doubts = np.sqrt((lost**2).sum(axis=1))  # The samples themselves are only so sure of the volume
     if max(abs(lost.sum()), np.linalg.norm(doubts)) > _VOLUME_ERROR * (weights * samples.water).sum():
@@ -116,26 +118,15 @@ def _worst_places(problem: Problem, sizing: Sizing, meshed: Floats, wet: Bools, 
 
     failing = np.flatnonzero((excess > 1) & (sizes > min(earth.ground.spacing, np.ptp(sizing.box)) / 30))
     failing = failing[np.argsort(-excess[failing], kind="stable")]
-    off_corners = 1 - SAMPLES.max(axis=1)
-    return np.asarray(samples.points[failing, (misfit[failing] * np.minimum(off_corners, 0.45)).argmax(axis=1)])
+    return np.asarray(samples.points[failing].mean(axis=1))
 
 
-def _insert(plan: Triangulation, places: Floats) -> None:
-    """Add nodes at or near these places, but for those whose triangle an earlier one has changed."""
+def _split_at(plan: Triangulation, places: Floats) -> list[int]:
+    """Halve the longest edge of the triangle at each place, unless an earlier split has changed that triangle."""
     points, triangles = plan.arrays()
-    found, holders = shapely.STRtree(shapely.polygons(points[triangles])).query(shapely.points(places), "intersects")
-    for place, corners in zip(places[found], triangles[holders], strict=True):
-        a, b, c = corners.tolist()
-        if plan.fans[a].get(b) != c:
-            continue
-        shares = signed_areas(np.array([[place, points[u], points[v]] for u, v in ((b, c), (c, a), (a, b))]))
-        shares /= shares.sum()
-        if shares.max() > 0.75:
-            shares = 1 / 3 + (shares - 1 / 3) * (0.75 - 1 / 3) / (shares.max() - 1 / 3)
-        order = np.argsort(shares)
-        if shares[order[0]] < 0.13:
-            (u, v), (near, far) = corners[order[1:]].tolist(), shares[order[1:]]
-            node = plan.split_edge(u, v, float(far / (near + far)))
-        else:
-            node = plan.split_triangle(a, b, c, tuple((shares @ points[corners]).tolist()))
-        plan.relax(list(plan.fans[node].items()))
+    _, holders = shapely.STRtree(shapely.polygons(points[triangles])).query(shapely.points(places), "intersects")
+    for a, b, c in triangles[holders].tolist():
+        if plan.fans[a].get(b) == c:
+            start, end = max((a, b), (b, c), (c, a), key=lambda pair: math.dist(*points[list(pair)]))
+            plan.split_edge(start, end, 0.5)
+    return list(range(len(points), len(plan.points)))

@@ -21,7 +21,7 @@ _AT_SITES = 1.5  # the width of a site's cells, over its distance from where the
 _NARROWEST = 1e-6  # of the widest cell at a site
 _UNLIKE = 0.3  # as a conductance misfit
 _LAYERING = 0.75
-_FIDELITY = 0.02
+_FIDELITY = 0.45  # of the tolerance
 _REACH = {"dry": 5.0, "coast": 15.0}  # in depths of penetration; the ocean carries its currents far
 _FLOOR = 4.0  # skin depths at the longest period
 
@@ -37,7 +37,11 @@ def first_sizing(problem: Problem, periods: Floats, coarseness: float = 1.0, rea
     sites[:, 2] -= earth.ground.depth(sites[:, 0], sites[:, 1])
     at_sites = np.column_stack([sites, _AT_SITES * coarseness * np.maximum(clear, least)])
     sources = np.vstack([at_sites, *_at_spheres(earth)])
-    growth, layering, fidelity = _GROWTH * coarseness**0.5, _LAYERING * coarseness, _FIDELITY * coarseness**2
+    growth, layering, fidelity = (
+        _GROWTH * coarseness**0.5,
+        _LAYERING * coarseness,
+        _FIDELITY * coarseness**2 * max(problem.tolerance, 0.005),
+    )
     return Sizing(box, periods, sources, growth, layering, fidelity, along_x).pruned()
 
 

@@ -42,8 +42,14 @@ class Footings:
         points = np.array(plan.points)
         return [int(abs(points - site).sum(axis=1).argmin()) for site in self.sites]
 
-    def pin(self, plan: Triangulation, sides: list[int], nodes: list[int], fidelity: float) -> dict[int, float]:
-        """The depths that some nodes must have. A fan is drawn in to where its plane misfits by `fidelity`."""
+    def pin(
+        self, plan: Triangulation, sides: list[int], nodes: list[int], fidelity: float
+    ) -> tuple[dict[int, float], list[Floats]]:
+        """The depths that some nodes must have, and the [x, y] places where a fan needs smaller triangles round it.
+
+        A fan is drawn in, by splitting its edges, to where its plane misfits by `fidelity`.
+        """
+        cramped: list[Floats] = []
         points = np.array(plan.points)
         on_wires = np.flatnonzero(shapely.dwithin(self._lines, shapely.points(points), 2 * SAME))
         pinned = dict(zip(on_wires.tolist(), self._earth.ground.depth(*points[on_wires].T).tolist(), strict=True))
@@ -66,6 +72,8 @@ class Footings:
             if shares[chosen] < 1:
                 node = plan.split_edge(site, node, float(shares[chosen]))
                 sides.append(sides[site])
+            if shares[chosen] < 0.2:
+                cramped.append(places[chosen])
             pinned[node] = float(plane[chosen])
 
         # A split adds a node to the fans on both sides of the edge, so go on until none does
@@ -75,7 +83,7 @@ class Footings:
             for site in fans:
                 for node in sorted(plan.neighbours(site), key=lambda each: each not in fans):
                     settle(site, node)
-        return pinned
+        return pinned, cramped
 
 
 def _bent_wires(earth: Earth, station: Station) -> list[Wall]:

@@ -1,5 +1,6 @@
 """How far the meshed ground is from the true one, and how much that matters."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +12,11 @@ from mtfem.meshing.volume.triangulation import signed_areas
 from mtfem.model.earth import FIRST_LAYER, SEA, Earth
 from mtfem.model.problem import Problem
 
+_STEEPNESS = 4.0  # the slope of a bump, over its height and the width of its patch
 
-def _centres_of_parts(parts: int) -> Floats:
+
+def centres_of_parts(parts: int) -> Floats:
+    """Barycentric centres of the equal triangles that cut each side of one into so many parts."""
     upright = [(i + 1 / 3, j + 1 / 3) for i in range(parts) for j in range(parts - i)]
     inverted = [(i + 2 / 3, j + 2 / 3) for i in range(parts) for j in range(parts - i - 1)]
     two = np.array(upright + inverted) / parts
@@ -20,7 +24,7 @@ def _centres_of_parts(parts: int) -> Floats:
 
 
 # Barycentric points of equal weight. Relief is rough, so a rule of high order would gain nothing.
-SAMPLES = _centres_of_parts(7)
+SAMPLES = centres_of_parts(7)
 
 
 def water_depth(earth: Earth, plan_points: Floats, depths: Floats) -> Floats:
@@ -35,18 +39,37 @@ def conductance_misfit(
 ) -> Floats:
     """The log of the ratio of the true to the meshed conductance in which a feature of this `size` is felt.
 
-    `true` and `meshed` hold the z of the ground and the depth of the water. On land this is the misfit in
-    height over the size; in a shallow sea it is that over the water's depth.
+    `true` and `meshed` hold the z of the ground and the depth of the water. On land this is about the
+    misfit in slope; in a shallow sea it is that over the water's depth.
     """
     top = earth.resistivity[FIRST_LAYER].max()
     contrast = top / earth.resistivity[SEA].min()
     sea = np.log((size + contrast * true[1]) / (size + contrast * meshed[1]))
-    return np.hypot(sea, (true[0] - meshed[0]) / size)
+    return np.hypot(sea, _STEEPNESS * (true[0] - meshed[0]) / size)
 
 
 def relief_score(misfit: Floats, size: Floats, distance: Floats) -> Floats:
     """What a conductance misfit over a patch of this size does at a site at this distance from it."""
-    return misfit * (size / (size + distance)) ** 1.5
+    return misfit * (size / (size + distance)) ** 2
+
+
+def sizes_of(areas: Floats) -> Floats:
+    """The sides of equilateral triangles of these areas."""
+    return np.sqrt(4 / np.sqrt(3) * areas)
+
+
+def site_distances(problem: Problem) -> Callable[[Floats], Floats]:
+    """From the ground at [x, y] points to the site that is nearest in plan."""
+    from scipy.spatial import KDTree
+
+    x, y, z = problem.positions.T
+    tree, buried = KDTree(np.column_stack([x, y])), z - problem.earth.ground.depth(x, y)
+
+    def distances(plan_points: Floats) -> Floats:
+        in_plan, nearest = tree.query(plan_points)
+        return np.asarray(np.hypot(in_plan, buried[nearest]))
+
+    return distances
 
 
 @dataclass(frozen=True, eq=False)

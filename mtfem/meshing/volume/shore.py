@@ -35,7 +35,7 @@ def cut_at_shore(plan: Triangulation, earth: Earth, fixed: set[int]) -> list[int
     shore = [node for node, side in enumerate(sides) if side == SHORE]
     along = sorted({edge(a, b) for a in shore for b in plan.neighbours(a) if sides[b] == SHORE})
     plan.walls = dict.fromkeys(along, -np.inf) | plan.walls
-    plan.relax((a, b) for a in shore for b in plan.neighbours(a))
+    plan.relax(((a, b) for a in shore for b in plan.neighbours(a)), slack=1.5)
     _open_channels(plan, sides, earth, shore)
     return sides
 

@@ -89,12 +89,12 @@ class Triangulation:
         self.add(a, d, c)
         self.add(b, c, d)
 
-    def relax(self, edges: Iterable[Edge]) -> None:
+    def relax(self, edges: Iterable[Edge], slack: float = 1e-6) -> None:
         """Flip these edges, and those that this unsettles, until all but walls are Delaunay."""
         pending = list(edges)
         while pending:
             a, b = pending.pop()
-            if edge(a, b) in self.walls or self.is_delaunay(a, b):
+            if edge(a, b) in self.walls or self.is_delaunay(a, b, slack):
                 continue
             c, d = self.fans[a][b], self.fans[b][a]
             if min(self.shape(a, d, c), self.shape(b, c, d)) > 1e-12:
@@ -104,7 +104,9 @@ class Triangulation:
     def split_edge(self, a: int, b: int, fraction: float) -> int:
         """Add a node at this fraction of the way from a to b, and return it."""
         (ax, ay), (bx, by) = self.points[a], self.points[b]
-        node = self._new_node((ax + fraction * (bx - ax), ay + fraction * (by - ay)))
+        node = len(self.points)
+        self.points.append((ax + fraction * (bx - ax), ay + fraction * (by - ay)))
+        self.fans.append({})
         for start, end in ((a, b), (b, a)):
             if (apex := self.fans[start].get(end)) is not None:
                 self.remove(start, end, apex)
@@ -112,13 +114,6 @@ class Triangulation:
                 self.add(node, end, apex)
         if (depth := self.walls.pop(edge(a, b), None)) is not None:
             self.walls[edge(a, node)] = self.walls[edge(b, node)] = depth
-        return node
-
-    def split_triangle(self, a: int, b: int, c: int, point: Point) -> int:
-        node = self._new_node(point)
-        self.remove(a, b, c)
-        for start, end in ((a, b), (b, c), (c, a)):
-            self.add(start, end, node)
         return node
 
     def move(self, node: int, point: Point) -> bool:
@@ -142,8 +137,3 @@ class Triangulation:
         for a, b in rim:
             if onto not in (a, b):
                 self.add(onto, a, b)
-
-    def _new_node(self, point: Point) -> int:
-        self.points.append(point)
-        self.fans.append({})
-        return len(self.points) - 1
