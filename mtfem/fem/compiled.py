@@ -64,9 +64,10 @@ def _compiling_alone(folder: Path) -> Iterator[None]:
         with contextlib.suppress(OSError):  # Some cluster file systems have no locks
             fcntl.flock(lock, fcntl.LOCK_EX)
             # FFCx would wait for ever for a source file that a killed run left unfinished
-            for source in folder.glob("*.c"):
-                if not source.with_suffix(".c.cached").exists():
-                    source.unlink()
+            names = set(os.listdir(folder))  # noqa: PTH208  Paths cost too much for every form
+            for name in names:
+                if name.endswith(".c") and f"{name}.cached" not in names:
+                    (folder / name).unlink()
         yield
 
 

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from mtfem.arrays import Complexes, Floats, Ints
+from mtfem.arrays import Complexes, Floats
 from mtfem.fem.section.indicators import halvings_for
 from mtfem.fem.section.modes import Mode
-from mtfem.fem.section.solving import Goal, Solution, memory_for, refine
+from mtfem.fem.section.solving import System, memory_for, refine
 from mtfem.meshing.section.locating import locate
 from mtfem.meshing.section.triangulation import Triangulation
 from mtfem.model.problem import TOUCHING, Problem
 from mtfem.responses.outcome import Side
 
 MOST_PASSES = 5  # A point on a corner never converges
-STRAGGLERS = 0.02  # the share of a picture's many points that may miss the tolerance
+FEW_POINTS, STRAGGLERS = 1000, 0.02  # More points are a picture, of which this share may miss the tolerance
 FAINT = 1e-3  # of the largest field asked for: fainter ones are resolved only to the tolerance of this
 
 
@@ -42,30 +42,27 @@ def fields_at(
 
 def _converged(mode: Mode, order: int, points: Floats, omega: float, side: Side, memory: float) -> Complexes:
     electric = np.array(mode.components) < 3
-
-    def scales(fields: Complexes) -> Floats:
-        """The length of each point's E, or of its H, beside each of their components."""
-        lengths = np.array([np.linalg.norm(fields[electric == each], axis=0) for each in electric])
-        return np.maximum(lengths, FAINT * lengths.max(axis=1, keepdims=True) + 1e-300)
-
-    def misfit(_: Ints, other: Complexes, fields: Complexes) -> Floats:
-        return (np.abs(other[0] - fields[0]) / scales(fields[0])).max(axis=0)[:, None]
-
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).random((1, 3, len(points))))
     tolerance = mode.problem.tolerance
     for passes_left in reversed(range(MOST_PASSES)):
-        goal = Goal(mode.at_points(points, side), (3, len(points)), misfit)
-        lower, solution = (Solution(mode, each, goal, np.array([omega]), tolerance) for each in (order - 1, order))
-        lower.free()
-        excess = misfit(np.zeros(1, int), lower.fields, solution.fields)[:, 0] / (2 * tolerance)
-        if np.sum(excess > 1) <= STRAGGLERS * (len(points) > 1000) * len(points) or not passes_left:
+        terms = mode.at_points(points, side)
+        with System(mode, order - 1, terms, (3, len(points))) as system:
+            lower = system.solve(omega)[1]
+        with System(mode, order, terms, (3, len(points))) as system:
+            solution, fields = system.solve(omega)
+            # The length of each point's E, or of its H, beside each of their components
+            lengths = np.array([np.linalg.norm(fields[electric == each], axis=0) for each in electric])
+            scales = np.maximum(lengths, FAINT * lengths.max(axis=1, keepdims=True) + 1e-300)
+            excess = (np.abs(lower - fields) / scales).max(axis=0) / tolerance
+            weights = phases * np.clip(excess, 1, 10) / scales / np.sqrt(len(points))
+            shares = system.indicators(omega, solution, weights)[0]
+        few = len(points) <= FEW_POINTS
+        failing = np.sort(excess)[-1 if few else -int(STRAGGLERS * len(points))]
+        need = max(failing, shares.sum() / tolerance if few else 0)
+        if need <= 1 or not passes_left:
             break
-        phases = np.exp(2j * np.pi * np.random.default_rng(0).random((1, 3, len(points))))
-        shares = solution.indicators(0, phases * (excess > 1) * np.minimum(excess, 10) / scales(solution.fields[0]))[0]
-        reduction = 2 * min(float(np.median(excess[excess > 1])), 30)
-        finer = refine(mode, halvings_for(shares, np.zeros(len(shares), int), np.array([reduction]), order))
+        finer = refine(mode, halvings_for(shares, np.zeros(len(shares), int), np.array([2 * min(need, 30)]), order))
         if memory_for(len(finer.cells), order) > memory:
             break
-        solution.free()
         mode = type(mode)(mode.problem, finer, with_air=bool(mode.active.all()))
-    solution.free()
-    return solution.fields[0]
+    return fields

@@ -7,9 +7,10 @@ import numpy as np
 from mtfem.arrays import Bools, Floats, Ints
 from mtfem.fem.section.data import derivatives
 from mtfem.fem.section.indicators import halvings_for
-from mtfem.fem.section.solving import Solution
+from mtfem.fem.section.solving import System
 
 MOST_REDUCTION = 100  # asked of one pass
+WIDEST_GAP = 2.05  # decades between the periods traced
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,47 +19,47 @@ class _Traced:
 
     shares: Floats
     site: Ints
+    totals: Floats  # for each site
 
 
 class Blame:
-    """For a solution whose periods rise, and the (site, period) rows in which accuracy is `sought`."""
+    """For rising periods (s), and the (site, period) rows in which accuracy is `sought`."""
 
-    def __init__(self, solution: Solution, sought: Bools) -> None:
-        self._solution, self._sought = solution, sought
-        self._decades = -np.log10(solution.omegas)
+    def __init__(self, system: System, periods: Floats, sought: Bools) -> None:
+        self._system, self._periods, self._sought = system, periods, sought
+        self._decades = np.log10(periods)
         self._traced: dict[int, _Traced] = {}
         # Skins are thinnest at a site's shortest period, and its longest reaches farthest
         for column in np.unique(sought.argmax(axis=1)[sought.any(axis=1)]).tolist():
             self._trace_unless_near(column, 0.35)
-        if sought.any():
-            self._trace_unless_near(len(self._decades) - 1, 0.6)
+        gaps = int(np.ceil(np.ptp(self._decades) / WIDEST_GAP))
+        for decade in np.linspace(self._decades[-1], self._decades[0], gaps, endpoint=False):
+            self._trace_unless_near(int(np.abs(self._decades - decade).argmin()), 0.6)
 
     def error(self) -> Floats:
         """Each site's shares summed, over (site, period): interpolated between the periods traced."""
         columns = np.array(sorted(self._traced), int)
-        totals = [
-            np.bincount(t.site.ravel(), t.shares.ravel(), len(self._sought))
-            for t in map(self._traced.get, columns)
-            if t
-        ]
+        totals = np.array([self._traced[column].totals for column in columns])
         error = np.zeros(self._sought.shape)
-        for site, (sums, known) in enumerate(zip(np.transpose(totals), self._sought[:, columns], strict=False)):
+        for site, known in enumerate(self._sought[:, columns]):
             if known.any():
-                logs = np.interp(self._decades, self._decades[columns[known]], np.log(sums[known] + 1e-300))
-                error[site] = np.exp(logs)
+                logs = np.log(totals[known, site] + 1e-300)
+                error[site] = np.exp(np.interp(self._decades, self._decades[columns[known]], logs))
         return error
 
     def halvings(self, excess: Floats) -> Ints:
         """How often to halve each cell for the error of each (site, period) to fall by its `excess`."""
         excess = excess * self._sought
+        halvings = np.zeros(len(self._system.mode.mesh.cells), int)
+        if not (excess > 1).any():
+            return halvings
         self._trace_unless_near(int(excess.max(axis=0).argmax()), 0.55)
         columns = np.array(sorted(self._traced))
         apart = np.abs(self._decades[columns, None] - self._decades) + 1e3 * ~self._sought[:, columns, None]
         nearest = columns[apart.argmin(axis=1)]
-        halvings = np.zeros(len(self._solution.mode.mesh.cells), int)
         for column, traced in self._traced.items():
             reductions = np.minimum((excess * (nearest == column)).max(axis=1), MOST_REDUCTION)
-            wanted = halvings_for(traced.shares.ravel(), traced.site.ravel(), reductions, self._solution.space.order)
+            wanted = halvings_for(traced.shares.ravel(), traced.site.ravel(), reductions, self._system.space.order)
             halvings = np.maximum(halvings, wanted.reshape(traced.shares.shape).max(axis=0))
         return halvings
 
@@ -67,13 +68,15 @@ class Blame:
         near = [other for other in self._traced if abs(self._decades[other] - self._decades[column]) < decades]
         if not (self._sought[:, column] & ~self._sought[:, near].any(axis=1)).any():
             return
-        solution, problem = self._solution, self._solution.mode.problem
+        system, problem = self._system, self._system.mode.problem
         y = problem.positions[:, 1]
         sites = np.flatnonzero(self._sought[:, column])
         sites = sites[np.argsort(y[sites], kind="stable")]
         count = min(len(sites), 8 + len(sites) // 40, 24)
         groups = [sites[first::count] for first in range(count)]
-        shares = solution.indicators(column, derivatives(solution.fields[column], problem.bases, groups))
-        centres = solution.mode.mesh.centres[:, 0]
-        site = [group[np.searchsorted((y[group[1:]] + y[group[:-1]]) / 2, centres)] for group in groups]
-        self._traced[column] = _Traced(shares, np.array(site))
+        omega = 2 * np.pi / self._periods[column]
+        solution, fields = system.solve(omega)
+        shares = system.indicators(omega, solution, derivatives(fields, problem.bases, groups))
+        centres = system.mode.mesh.centres[:, 0]
+        site = np.array([group[np.searchsorted((y[group[1:]] + y[group[:-1]]) / 2, centres)] for group in groups])
+        self._traced[column] = _Traced(shares, site, np.bincount(site.ravel(), shares.ravel(), len(y)))

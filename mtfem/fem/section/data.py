@@ -21,7 +21,7 @@ def misfit(other: Complexes, fields: Complexes, bases: Ints) -> Floats:
 
 
 def derivatives(fields: Complexes, bases: Ints, groups: list[Ints]) -> Complexes:
-    """Over (group, field, site): the derivative of the sum of each group's relative data by the (field, site) fields."""
+    """Over (group, field, site): the derivative of each group's summed relative data by the (field, site) fields."""
     with np.errstate(all="ignore"):
         data, base, scale = (values[0] for values in _data(fields[None], bases))
         # Scattered phases, so that the data of one sum do not cancel

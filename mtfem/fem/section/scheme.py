@@ -1,6 +1,7 @@
 """TE and TM, each over a band of periods, as the adaptive loop sees them."""
 
-from dataclasses import replace
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,9 +9,9 @@ from mtfem.arrays import Bools, Complexes, Floats, Ints
 from mtfem.fem.section.anywhere import fields_at
 from mtfem.fem.section.blame import Blame
 from mtfem.fem.section.data import misfit
-from mtfem.fem.section.domain import geometry_error, layout_for
+from mtfem.fem.section.domain import FINEST, geometry_error, layout_for
 from mtfem.fem.section.modes import Mode, TransverseElectric, TransverseMagnetic
-from mtfem.fem.section.solving import Goal, Solution, memory_for, refine, unknowns_of
+from mtfem.fem.section.solving import MOST_HALVINGS, System, memory_for, refine, unknowns_of
 from mtfem.meshing.mesh import Mesh
 from mtfem.meshing.section.first import first_mesh, refined_to
 from mtfem.meshing.section.thinning import thin_relief
@@ -22,10 +23,10 @@ from mtfem.responses.transfer import SiteFields
 from mtfem.solve.scheme import Estimate, OutOfMemory, Plan, Scheme
 from mtfem.solve.sweep import split_by_decades
 
-BAND_SPAN = 2.05  # decades of period that share a mesh
+BAND_SPAN = 4.1  # decades of period that share a mesh
 TRUST = 0.5  # the error of an order, as a share of its difference from the order below
 SWEEP_SHARE = 0.05  # of the tolerance
-AIM = 0.5  # of the tolerance: refining a little too much is cheaper than another pass
+AIMS = (0.25, 0.5)  # of the tolerance
 HIGHEST_ORDER = 6
 ORDER = 0
 GUARD = 1.2  # the margin on the error that the adjoint solutions trace to the cells
@@ -43,6 +44,17 @@ def schemes(problem: Problem, memory: float) -> list[Scheme]:
     ]
 
 
+@dataclass(frozen=True, eq=False)
+class _Pass:
+    """What refining needs of the pass before it. Errors are over (site, period)."""
+
+    mode: Mode
+    blame: Blame
+    fields: Complexes
+    element_error: Floats
+    relief_error: Floats
+
+
 class SectionScheme:
     """A plan holds the triangulation, the order, the relief's fidelity, and what the last thinner relief gave."""
 
@@ -52,14 +64,16 @@ class SectionScheme:
         self.name = f"{kind.name} {self._periods.min():.4g} to {self._periods.max():.4g} s"
         self._sought = ~np.logical_or(*out_of_reach(problem))[:, columns]
         self._layout = layout_for(problem, self._periods, singular=kind is TransverseMagnetic)
+        self._held = ExitStack()
 
     def first_plan(self) -> Plan:
-        tolerance = self._problem.tolerance
+        tolerance, own = self._problem.tolerance, self._problem.own_mesh
+        whole, fidelity = self._first_mesh(3 * tolerance) if own is None else (Triangulation.of(own), 0.0)
         order = ORDER or (3 if tolerance >= 5e-3 else 4 if tolerance >= 2e-4 else 5)
-        if (own := self._problem.own_mesh) is not None:
-            return {"mesh": Triangulation.of(own).arrays(), "order": order, "fidelity": 0.0, "thinner": None}
-        whole, fidelity = self._first_mesh(3 * tolerance)
-        return {"mesh": whole.arrays(), "order": order, "fidelity": fidelity, "thinner": None}
+        plan = {"mesh": whole.arrays(), "order": order, "fidelity": fidelity, "thinner": None}
+        while self.forecast(plan)[1] > self._memory and plan["order"] > 2:
+            plan["order"] -= 1
+        return self._scouted(plan)
 
     def forecast(self, plan: Plan) -> tuple[int, float]:
         cells = len(plan["mesh"]["cells"])
@@ -68,54 +82,66 @@ class SectionScheme:
         return unknowns_of(cells, plan["order"]), memory_for(cells, plan["order"])
 
     def solve(self, plan: Plan) -> Estimate:
-        if self.forecast(plan)[1] > self._memory:
+        if not self._fits(plan):
             raise OutOfMemory
-        mode = self._kind(self._problem, Triangulation(**plan["mesh"]))
-        goal = Goal(mode.at_sites(), (mode.site_fields, len(self._problem.stations)), self._sought_misfit)
-        omegas, tolerance = 2 * np.pi / self._periods, SWEEP_SHARE * max(self._problem.tolerance, 1e-8)
-        lower = Solution(mode, plan["order"] - 1, goal, omegas, 4 * tolerance)
-        lower.free()
-        self._solution = solution = Solution(mode, plan["order"], goal, omegas, tolerance)
-        self._blame, bases = Blame(solution, self._sought), self._problem.bases
-        self._parts = misfit(lower.fields, solution.fields, bases), self._blame.error()
-        self._element_error = np.maximum(TRUST * self._parts[0], GUARD * self._parts[1])
-        self._relief_error = np.zeros_like(self._element_error)
-        if plan["fidelity"]:
-            # Until a more faithful relief has been tried, only its fidelity speaks for this one
-            thinner = plan["thinner"]
-            self._relief_error += plan["fidelity"] if thinner is None else misfit(thinner, solution.fields, bases) / 2
-        error = self._element_error + self._relief_error + solution.sweep_error
-        if self._problem.own_mesh is None:
-            error += geometry_error(self._problem, self._periods, self._layout)
-        return Estimate(self._site_fields(solution.fields), error, solution.space.size)
+        problem, mode = self._problem, self._kind(self._problem, Triangulation(**plan["mesh"]))
+        probes = mode.at_sites(), (mode.site_fields, len(problem.stations))
+        omegas, tolerance = 2 * np.pi / self._periods, SWEEP_SHARE * max(problem.tolerance, FINEST)
+        with System(mode, plan["order"] - 1, *probes) as system:
+            lower = system.sweep(omegas, self._sought_misfit, 4 * tolerance)[0]
+        system = self._held.enter_context(System(mode, plan["order"], *probes))
+        fields, sweep_error = system.sweep(omegas, self._sought_misfit, tolerance)
+        blame = Blame(system, self._periods, self._sought)
+        elements = np.maximum(TRUST * misfit(lower, fields, problem.bases), GUARD * blame.error())
+        relief = np.full(elements.shape, plan["fidelity"])
+        # Until a more faithful relief has been tried, only its fidelity speaks for this one
+        if plan["fidelity"] and plan["thinner"] is not None:
+            relief = misfit(plan["thinner"], fields, problem.bases) / 2
+        self._last: _Pass | None = _Pass(mode, blame, fields, elements * self._sought, relief)
+        domain = geometry_error(problem, self._periods, self._layout) if problem.own_mesh is None else 0
+        return Estimate(self._site_fields(fields), elements + relief + sweep_error + domain, system.space.size)
 
     def refine(self, plan: Plan, failing: Bools) -> Plan | None:
-        solution, tolerance = self._solution, self._problem.tolerance
-        whole = solution.mode.whole
-        try:
-            if (self._relief_error > 0.4 * tolerance)[failing].any() and np.max(
-                self._element_error * self._sought
-            ) < tolerance:
-                finer, fidelity = self._first_mesh(plan["fidelity"] / RELIEF_STEP)
-                finer = refined_to(finer, whole.mesh.centres, 1.7 * whole.mesh.volumes)
-                return plan | {"mesh": finer.arrays(), "fidelity": fidelity, "thinner": solution.fields}
-            excess = self._element_error / (AIM * tolerance)
-            halvings = self._blame.halvings(excess * (excess > 1.4))
-            if plan["order"] < HIGHEST_ORDER and np.mean(halvings > 0) > 0.5:
-                # Where most cells must be split the error is spread out and smooth, and a higher order is cheaper
-                return plan | {
-                    "mesh": refine(solution.mode, (halvings - 2).clip(0)).arrays(),
-                    "order": plan["order"] + 1,
-                }
-            finer = refine(solution.mode, halvings)
-            return None if finer is whole else plan | {"mesh": finer.arrays()}
-        finally:
-            self.free()
+        last, tolerance = self._last, self._problem.tolerance
+        assert last is not None
+        if (last.relief_error > 0.4 * tolerance)[failing].any() and last.element_error.max() < tolerance:
+            whole, fidelity = self._first_mesh(plan["fidelity"] / RELIEF_STEP)
+            whole = refined_to(whole, last.mode.whole.mesh.centres, 1.7 * last.mode.whole.mesh.volumes)
+            finer: Plan | None = plan | {"mesh": whole.arrays(), "fidelity": fidelity, "thinner": last.fields}
+        else:
+            finer = self._finer(plan, last.mode, last.blame, last.element_error)
+        self.free()
+        return finer
 
     def free(self) -> None:
-        if hasattr(self, "_solution"):
-            self._solution.free()
-            del self._solution, self._blame
+        self._held.close()
+        self._last = None
+
+    def _scouted(self, plan: Plan) -> Plan:
+        """Refined once by the adjoint solutions alone, for a third of the cost of a pass that would mostly fail."""
+        if not self._fits(plan):
+            return plan
+        mode = self._kind(self._problem, Triangulation(**plan["mesh"]))
+        with System(mode, plan["order"], mode.at_sites(), (mode.site_fields, len(self._problem.stations))) as system:
+            blame = Blame(system, self._periods, self._sought)
+            finer = self._finer(plan, mode, blame, GUARD * blame.error())
+        return finer if finer is not None and self._fits(finer) else plan
+
+    def _finer(self, plan: Plan, mode: Mode, blame: Blame, error: Floats) -> Plan | None:
+        """A pass costs more than a few extra cells, so aim well under the tolerance while that is cheap."""
+        for aim in AIMS:
+            excess = error / (aim * self._problem.tolerance)
+            halvings = blame.halvings(excess * (excess > 1.3))
+            if np.mean(2 ** np.minimum(halvings, MOST_HALVINGS)) < 1.3:
+                break
+        if plan["order"] < HIGHEST_ORDER and np.mean(halvings > 0) > 0.5:
+            # Where most cells must be split the error is spread out and smooth, and a higher order is cheaper
+            return plan | {"mesh": refine(mode, (halvings - 2).clip(0)).arrays(), "order": plan["order"] + 1}
+        finer = refine(mode, halvings)
+        return None if finer is mode.whole else plan | {"mesh": finer.arrays()}
+
+    def _fits(self, plan: Plan) -> bool:
+        return self.forecast(plan)[1] <= self._memory
 
     def mesh(self, plan: Plan) -> Mesh:
         return Triangulation(**plan["mesh"]).mesh

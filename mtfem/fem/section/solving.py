@@ -1,7 +1,7 @@
-"""One mode on one mesh, solved at two orders and read by a set of probes."""
+"""One mode on one mesh at one order, read by a set of probes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from mtfem.fem.section.indicators import indicators
 from mtfem.fem.section.modes import Mode
 from mtfem.fem.section.probes import Probes, Terms
 from mtfem.meshing.section.triangulation import Triangulation
-from mtfem.solve.sweep import SHIFT_SPAN, Expansion, Sweep
+from mtfem.solve.sweep import SHIFT_SPAN, Sweep
 
 MOST_HALVINGS = 3  # of a whole cell in one pass; past that, the indicators say little about its parts
 
@@ -18,51 +18,51 @@ MOST_HALVINGS = 3  # of a whole cell in one pass; past that, the indicators say 
 Misfit = Callable[[Ints, Complexes, Complexes], Floats]
 
 
-@dataclass(frozen=True, eq=False)
-class Goal:
-    """What is read, and how near two readings are."""
+class System:
+    """Its probes are numbered by field, then place. As a context manager, it frees its matrices at the end."""
 
-    terms: list[Terms]
-    shape: tuple[int, int]  # fields and places
-    misfit: Misfit
+    def __init__(self, mode: Mode, order: int, terms: list[Terms], shape: tuple[int, int]) -> None:
+        self.mode, self._shape = mode, shape
+        self.space, self.pencil, load = mode.system(order)
+        self._load = load[:, None]
+        self._probes = Probes(terms, shape[0] * shape[1], self.space)
 
+    def __enter__(self) -> Self:
+        return self
 
-class Solution:
-    """At one order. Call `free` when done with it."""
+    def __exit__(self, *_: object) -> None:
+        self.pencil.free()
 
-    def __init__(self, mode: Mode, order: int, goal: Goal, omegas: Floats, tolerance: float) -> None:
-        self.mode, self.omegas = mode, omegas
-        self.space, self._pencil, load = mode.system(order)
-        self._probes = Probes(goal.terms, goal.shape[0] * goal.shape[1], self.space)
+    def sweep(self, omegas: Floats, misfit: Misfit, tolerance: float) -> tuple[Complexes, Floats]:
+        """The fields over (frequency, field, place), and the sweep's own error over (place, frequency)."""
 
-        def fields(columns: Ints, readings: Complexes) -> Complexes:
-            return mode.fields(readings.reshape(-1, *goal.shape), omegas[columns])
+        def of_readings(columns: Ints, old: Complexes, new: Complexes) -> Floats:
+            return misfit(columns, self._fields(old, omegas[columns]), self._fields(new, omegas[columns]))
 
-        def misfit(columns: Ints, old: Complexes, new: Complexes) -> Floats:
-            return goal.misfit(columns, fields(columns, old), fields(columns, new))
+        strengths = self.mode.strength(omegas)[:, None, None]
+        sweep = Sweep(self.pencil, omegas, self._load, strengths, self._probes.read, of_readings, tolerance)
+        fields, error = np.empty((len(omegas), *self._shape), complex), np.empty((self._shape[1], len(omegas)))
+        for expansion in sweep.expansions(SHIFT_SPAN):
+            fields[expansion.columns] = self._fields(expansion.readings, omegas[expansion.columns])
+            error[:, expansion.columns] = expansion.error
+        return fields, error
 
-        strengths = mode.strength(omegas)[:, None, None]
-        sweep = Sweep(self._pencil, omegas, load[:, None] + 0j, strengths, self._probes.read, misfit, tolerance)
-        self._expansions: list[Expansion] = list(sweep.expansions(SHIFT_SPAN))
-        self.fields = np.empty((len(omegas), *goal.shape), complex)
-        self.sweep_error = np.empty((goal.shape[1], len(omegas)))
-        for expansion in self._expansions:
-            self.fields[expansion.columns] = fields(expansion.columns, expansion.readings)
-            self.sweep_error[:, expansion.columns] = expansion.error
+    def solve(self, omega: float) -> tuple[Complexes, Complexes]:
+        """By a factorisation of its own: the solution, and the fields over (field, place)."""
+        omegas = np.array([omega])
+        self.pencil.factorise(omega)
+        solution = self.pencil.solve(self._load * self.mode.strength(omegas))
+        return solution, self._fields(self._probes.read(solution), omegas)[0]
 
-    def indicators(self, column: int, weights: Complexes) -> Floats:
+    def indicators(self, omega: float, solution: Complexes, weights: Complexes) -> Floats:
         """Over (sum, cell): each cell's share of the error in sums of fields, with (sum, field, place) weights."""
-        omega = self.omegas[column]
-        expansion = next(each for each in self._expansions if column in each.columns)
-        forward = expansion.solution(int(np.flatnonzero(expansion.columns == column)[0]))
         weights = weights * self.mode.slopes(omega)[: weights.shape[1], None]
-        self._pencil.factorise(omega)
-        adjoints = self._pencil.solve(self._probes.spread(weights.reshape(len(weights), -1).T))
-        return indicators(self.mode.mesh, self.space, self.mode.coefficients, omega, np.hstack([forward, adjoints]))
+        self.pencil.factorise(omega)
+        adjoints = self.pencil.solve(self._probes.spread(weights.reshape(len(weights), -1).T))
+        return indicators(self.mode.mesh, self.space, self.mode.coefficients, omega, np.hstack([solution, adjoints]))
 
-    def free(self) -> None:
-        self._pencil.free()
-        self._expansions.clear()
+    def _fields(self, readings: Complexes, omegas: Floats) -> Complexes:
+        return self.mode.fields(readings.reshape(-1, *self._shape), omegas)
 
 
 def refine(mode: Mode, halvings: Ints) -> Triangulation:
