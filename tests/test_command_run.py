@@ -216,11 +216,12 @@ def test_an_unwritable_folder_is_found_before_solving(command, model, out):
     assert (finished.stdout, contents(out)) == ("", EARLIER)
 
 
-def test_a_full_disk_is_named_and_earlier_results_survive(command, full_run, model, out):
-    def fill_disk() -> None:  # full_run has compiled the forms, so only the run's own files meet the limit
+def test_a_full_disk_is_named_and_earlier_results_survive(command, model, out):
+    def fill_disk() -> None:
         resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
 
-    finished = command("run", model, "-o", out, "--method", "fd", preexec_fn=fill_disk)
+    no_bytecode = {"PYTHONDONTWRITEBYTECODE": "1"}  # Some Pythons would leave it cut short, and fail on it ever after
+    finished = command("run", model, "-o", out, "--method", "fd", preexec_fn=fill_disk, env=no_bytecode)
     assert_one_message(finished, 1, "disk is full")
     assert contents(out) == EARLIER
 
