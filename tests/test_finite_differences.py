@@ -84,6 +84,15 @@ def test_anisotropic_layers_under_a_sea_with_floating_buried_and_remote_sites(di
     assert row_error(result.transfer, expected).max() < 0.01
 
 
+def test_a_given_grid_gets_air_over_its_sea_and_ends_at_a_perfect_conductor():
+    grid = Grid(y=[-1e4, 0, 1e4], z=[*range(0, 1000, 50), *range(1000, 5000, 190)])
+    wet = {"sea": Sea(0.3), "surface": Surface(points=[[0, -500], [1, -500]])}
+    model = Model(dimension=2, periods=[10], site=[Site("A", y=0)], layer=[Layer(5, 3000), Layer(0)], grid=grid, **wet)
+    fields = mtfem.simulate(model, method="fd").fields([[0, 0], [0, 2000], [0, 4000]]).sel(polarisation="y")
+    expected = layered_fields([0.3, 5, 0], [500, 3000], 10, [0, 2000, 4000])
+    np.testing.assert_allclose([fields.ex.values, fields.hy.values], expected, rtol=0.005)
+
+
 def test_a_seafloor_a_hundred_skin_depths_down_keeps_its_impedance():
     surface = Surface(points=[[0, -3000], [1, -3000]])
     model = Model(dimension=2, periods=[0.01], site=[Site("A", y=0)], layer=[Layer(10)], sea=Sea(0.3), surface=surface)

@@ -15,7 +15,6 @@ from mtfem.verification.report import Check, Finding, Panel, Report, Series, Tab
 
 PERIODS = np.array([10.0, 100.0, 1000.0])
 REFINEMENTS = (1, 1.5, 2)
-FE_TOLERANCE = 0.005
 
 # km. The paper gives only the counts: 28 × 19 cells, 11 layers of earth and 7 of air up to 75 km
 _HALF_X = np.array([0, 1.5, 4, 8, 12, 16, 18.5, 20, 22, 26, 33, 44, 65, 110, 220])
@@ -46,7 +45,7 @@ def run() -> Report:
     report = Report(
         "Mackie, Madden & Wannamaker (1993): two blocks in three layers",
         "Blocks of 1 and 100 ohm-m, each 20 × 40 × 10 km, at 16 sites. The paper prints no numbers, so we compare our "
-        f"finite differences with our finite elements at a tolerance of {percent(FE_TOLERANCE)}.",
+        "finite differences with our finite elements at their default tolerance of 1 %.",
     )
     _long_body(report)
     _reuse(report)
@@ -70,7 +69,7 @@ def _refined(nodes: Floats, contacts: list[int], factor: float) -> list[float]:
 
 def _convergence(report: Report) -> None:
     model = two_blocks()
-    elements = simulate(model, FE_TOLERANCE)
+    elements = simulate(model)
     transfers, errors, rows, times = {"fe": elements.transfer}, [], [], []
     for factor in REFINEMENTS:
         x, y, z = (_refined(*axis, factor) for axis in ((_X, [-20, 0, 20]), (_Y, [-20, 20]), (_Z, [0, 10])))
@@ -89,6 +88,7 @@ def _convergence(report: Report) -> None:
 
     worst = np.array([error.max(axis=0) for error in errors])
     report.checks += [
+        Check("fe's own estimate of its error", elements.error.max(), model.tolerance),
         Check("the time for a period on 28 × 19 × 18 cells", times[0], 30, "s"),
         Check("the worst error on each grid over that on the one before", (worst[1:] / worst[:-1]).max(), 1, ""),
         Check("the finest grid against fe", worst[-1].max(), 0.02),

@@ -19,7 +19,7 @@ EMPTY = 0.01  # a cell with less than this share of rock or water is air
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """`resistivity` is over (x, y, z, axis) in ohm-m, with inf for air and 0 for a perfect conductor."""
+    """`resistivity` is over (x, y, z, axis) in ohm-m, with inf for air. A perfect conductor lies under the grid."""
 
     earth: Earth
     lines: Lines
@@ -83,8 +83,7 @@ def discretise(earth: Earth, lines: Lines) -> Cells:
             # Samples above the ground stand for the rock just under it
             depths = np.maximum(z[level], np.minimum(ground[..., None] + 1e-3 * (bottom - top), bottom))
             rho, varied = _laminate(earth, earth.rock_at(plan[0][..., None], plan[1][..., None], depths))
-            with np.errstate(divide="ignore", invalid="ignore"):
-                conductivity += np.where(rock[..., None] > 1e-9, rock[..., None] / rho, 0)
+            conductivity += rock[..., None] / rho
             mixed[..., level] |= varied & (rock > 0)
         with np.errstate(divide="ignore"):
             resistivity[:, :, level] = np.where((rock + water < EMPTY)[..., None], np.inf, 1 / conductivity)
@@ -105,18 +104,13 @@ def _laminate(earth: Earth, materials: Ints) -> tuple[Floats, Bools]:
     resistivity = earth.resistivity[materials[..., 0, 0, 0]]
     varied = (materials != materials[..., :1, :1, :1]).any(axis=(2, 3, 4))
     samples = earth.resistivity[materials[varied]]
-    perfect = samples == 0
     # Laminae would break a slanted conductor at each step, so its cells keep their conductance in every direction
     slanted = np.array([False] * earth.first_body + [is_slanted(shape) for shape in earth.shapes])
     best = samples[..., 0] == samples[..., 0].min(axis=(1, 2, 3), keepdims=True)
     conductor = (slanted[materials[varied]] & best).any(axis=(1, 2, 3))
     for axis in range(3):
-        # In parallel across the axis, then in series along it; a perfect conductor counts only by majority
+        # In parallel across the axis, then in series along it
         across = tuple(1 + other for other in range(3) if other != axis)
-        rho = samples[..., axis]
-        rho = np.where(perfect[..., axis], rho.max(axis=(1, 2, 3), keepdims=True), rho)
-        with np.errstate(divide="ignore"):
-            parallel = (1 / rho).mean(axis=across)
-            mean = np.where(conductor, 1 / parallel.mean(axis=1), (1 / parallel).mean(axis=1))
-        resistivity[varied, axis] = mean * (perfect[..., axis].mean(axis=(1, 2, 3)) <= 0.5)
+        parallel = (1 / samples[..., axis]).mean(axis=across)
+        resistivity[varied, axis] = np.where(conductor, 1 / parallel.mean(axis=1), (1 / parallel).mean(axis=1))
     return resistivity, varied

@@ -9,6 +9,7 @@ from mtfem.arrays import Complexes, Floats
 from mtfem.model.problem import Problem
 from mtfem.reference._fd.cells import Cells, Lines, discretise
 from mtfem.reference._fd.gauges import Gauges, anchors_on
+from mtfem.reference._fd.outlines import summit
 from mtfem.reference._fd.section import solve_section
 from mtfem.reference._fd.staggered import Staggered
 from mtfem.reference._fd.volume import solve_volume, sparse_factors
@@ -38,9 +39,7 @@ class Layout:
         cells = int(np.prod(self.shape))
         if self.problem.dimension == 2:
             return cells
-        earth = self.problem.earth
-        top = min(earth.ground.z_range[0], 0 if earth.has_sea else np.inf)
-        return int(cells * (1 + 2 * np.mean(self.lines[2][1:] > top)))
+        return int(cells * (1 + 2 * np.mean(self.lines[2][1:] > summit(self.problem.earth))))
 
     @property
     def memory_bytes(self) -> float:
@@ -97,4 +96,6 @@ class Sampler:
         low, high = np.array([nodes[[0, -1]] for nodes in layout.lines]).T
         outside = ((points < low) | (points > high)).any(axis=1)
         electric[outside] = magnetic[outside] = np.nan
+        within = points[:, 2] > layout.problem.earth.conductor_top
+        electric[within] = magnetic[within] = 0
         return electric, magnetic

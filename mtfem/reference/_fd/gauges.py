@@ -46,7 +46,7 @@ class _Probe:
         near, far = np.average(values, axis=1, weights=np.cos(np.pi * WINDOW / 2) ** 2)
         rho = self.resistivity if electric else self.resistivity[:, [1, 0, 0]]
         # Exact for plane waves, and linear where there is no induction
-        phase = np.sqrt(fields.induction / np.where(rho > 0, rho, np.inf)) * np.linalg.norm(self.step, axis=1)[:, None]
+        phase = np.sqrt(fields.induction / rho) * np.linalg.norm(self.step, axis=1)[:, None]
         return 2 * np.cosh(np.where(abs(phase) < 5, phase, 0)) * near - far
 
 

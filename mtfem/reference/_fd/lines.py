@@ -85,12 +85,12 @@ class Gridder:
         self._check_given()
 
     def lines(self, density: float) -> Lines:
-        """The user's lines, where there are any, stay as they are."""
+        """The user's lines, where there are any, stay as they are, but for air above and a perfect conductor below."""
         reach = self.reach(density)
         lines = [self.given.get(axis, self._made(axis, reach, density)) for axis in range(3)]
-        if lines[2][0] > self.earth.ground.z_range[0] - TOUCHING:
+        if lines[2][0] > outlines.summit(self.earth) - TOUCHING:
             lines[2] = padded(lines[2], lines[2][0] - (lines[1][-1] - lines[1][0]), lines[2][-1], AIR_GRADING)
-        return tuple(lines)
+        return self._above_conductor(lines)
 
     def second_lines(self, density: float, ratio: float) -> Lines:
         """A check on `lines`: `ratio` times as dense, with the model's contacts and reach even if those lack them."""
@@ -103,12 +103,18 @@ class Gridder:
                 fixed = np.union1d(wide[[0, -1]], contacts[(contacts > wide[0]) & (contacts < wide[-1])])
                 made = _spread(wide, np.arange(wide.size) * ratio, _distinct(fixed))
             lines.append(made)
-        return tuple(lines)
+        return self._above_conductor(lines)
 
     def reach(self, density: float) -> float:
         """Metres from all that the model holds to the sides and the top. It grows, so that two grids test it too."""
         span = max(axis.core[1] - axis.core[0] for axis in self.axes[:2])
         return max(1, density) * (2 * span + 5 * self.skin.max())
+
+    def _above_conductor(self, lines: list[Floats]) -> Lines:
+        """A perfect conductor is left to the impedance at the bottom."""
+        x, y, z = lines
+        floor = self.earth.conductor_top
+        return x, y, np.append(z[z < floor - TOUCHING], floor) if z[-1] >= floor - TOUCHING else z
 
     def _side_stretch(self, core: tuple[float, float], places: Floats) -> Floats:
         """In 3-D, where cells are dear, they widen twice as fast far outside the model."""
@@ -125,7 +131,7 @@ class Gridder:
             most = np.where((top <= z) & (z <= bottom), np.maximum(most, rho[number]), most)
         steps = np.diff(np.maximum(z, self._lowest), prepend=max(z[0], self._lowest))
         decay = np.cumsum(steps / np.maximum(skin_depth(most, period), TOUCHING))
-        in_air = z < min(earth.ground.z_range[0], 0 if earth.has_sea else np.inf)
+        in_air = z < outlines.summit(earth)
         return np.where(in_air, AIR_STRETCH, np.exp(np.minimum(decay, 4) / 2) / DEPTH_DENSITY)
 
     @property
@@ -145,7 +151,7 @@ class Gridder:
         last = outlines.levels(earth).max(initial=lowest)
         endless = [number for number, shape in enumerate(earth.shapes) if outlines.bounds(shape)[2, 1] >= FAR]
         beneath = self.skin[len(earth.bottoms) :][[0, *np.add(endless, 1).astype(int)]].max()
-        return min(last + skins * beneath, lowest + 2 * skins * self.skin.max())
+        return min(last + skins * beneath, lowest + 2 * skins * self.skin.max(), earth.conductor_top)
 
     def _contacts(self, axis: int) -> Floats:
         earth = self.earth
@@ -167,8 +173,7 @@ class Gridder:
             start, end = self._site_span(axis)
             what = "every site and dipole"
             if axis == 2:
-                low, high = self.earth.ground.z_range
-                start, end = min(low, 0) if self.earth.has_sea else low, max(end, high + TOUCHING * 2)
+                start, end = outlines.summit(self.earth), max(end, self.earth.ground.z_range[1] + 2 * TOUCHING)
                 what = "every site, the sea and the whole of the relief"
             if nodes[0] > start + TOUCHING or nodes[-1] < end - TOUCHING:
                 raise InputError(

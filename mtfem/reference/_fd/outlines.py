@@ -37,6 +37,11 @@ def faces(earth: Earth, axis: int) -> Floats:
     return found[abs(found) < FAR]
 
 
+def summit(earth: Earth) -> float:
+    """z of the highest ground or water: all above it is air."""
+    return min(earth.ground.z_range[0], 0 if earth.has_sea else np.inf)
+
+
 def levels(earth: Earth) -> Floats:
     """z of each level boundary in the solid ground."""
     return np.union1d(earth.bottoms, faces(earth, 2))

@@ -93,7 +93,7 @@ class _Run:
             self._require_memory(layout(finer), "Allow more memory, or use fewer sites and bodies")
         density = finer / RATIO
         before = self._read(layout(density), columns).transfer
-        expected = np.zeros(before.shape[:2])
+        expected: Floats = np.zeros(before.shape[:2])
         if self.sloping:
             # Steps fall differently on each grid, and their noise can make any two agree
             expected = self._estimate(self._read(layout(density / RATIO), columns).transfer, before, RATIO)
@@ -121,7 +121,7 @@ class _Run:
         given = Layout(self.problem, gridder.lines(density), gridder.reach(density))
         self._require_memory(given, "Allow more memory, or give [grid] fewer lines")
         reading = self._read(given, columns, propagator)
-        error = np.full(reading.transfer.shape[:2], np.inf)
+        error: Floats = np.full(reading.transfer.shape[:2], np.inf)
         self.reasons[columns] = "no second grid was solved, so there is no estimate"
         for ratio in (RATIO, LEAST_RATIO, 1 / RATIO) if check else ():
             second = Layout(self.problem, gridder.second_lines(density, ratio), gridder.reach(density * ratio))

@@ -1,6 +1,6 @@
 """TE and TM on a vertical section of the grid.
 
-Arrays run over (across, down). Resistivity is in ohm-m, with inf for air and 0 for a perfect conductor; `bottom` is
+Arrays run over (across, down). Resistivity is in ohm-m, with inf for air; `bottom` is
 the impedance under each column, and `induction` is iωμ. As in Tong, Guo & Xie, the field has no slope at the sides
 and decays at the bottom as in the ground beneath.
 """
@@ -38,11 +38,10 @@ def solve_tm(
     # Each link takes the mean resistivity of the cells beside it: equations 21 and 22 of Weaver et al. (1985)
     across = to_nodes(np.where(air, 0, rho_down) * heights / 2, 1) / widths[:, None]
     down = to_nodes(np.where(air, 0, rho_across) * widths[:, None] / 2, 0) / heights
-    areas = to_nodes(to_nodes(np.outer(widths, heights) * (rho_across > 0) / 4, 0), 1)
+    areas = to_nodes(to_nodes(np.outer(widths, heights) / 4, 0), 1)
     diagonal = induction * areas
     diagonal[:, -1] += to_nodes(bottom * widths / 2, 0)
-    in_air = to_nodes(to_nodes(air, 0), 1)
-    return _five_point(across, down, diagonal, 0 * diagonal, in_air | (areas == 0), in_air.astype(complex))
+    return _five_point(across, down, diagonal, 0 * diagonal, to_nodes(to_nodes(air, 0), 1))
 
 
 def solve_te(
@@ -52,38 +51,33 @@ def solve_te(
 
     With `fixed_top` it is E that is uniform on top, and H there is 1 only in the mean.
     """
-    perfect = rho == 0
-    # E vanishes on the face of a perfect conductor, so its cells add nothing to the distances between centres
-    gaps = [to_nodes(~perfect * size / 2, axis) for axis, size in enumerate((widths[:, None], heights))]
-    gaps[1] = gaps[1] + np.pad(bottom[:, None] / induction, [(0, 0), (heights.size, 0)])
-    per_width, per_height = (np.divide(1, gap, out=np.zeros_like(gap), where=gap != 0) for gap in gaps)
+    per_width = 1 / to_nodes(widths[:, None] / 2, 0)
+    # The ground beneath acts as a further gap, at the end of which E would vanish
+    per_height = 1 / (to_nodes(heights / 2, 0) + np.pad(bottom[:, None] / induction, [(0, 0), (heights.size, 0)]))
     per_width[[0, -1]] = 0
     down = per_height * widths[:, None]
-    conductivity = np.divide(1, rho, out=np.zeros_like(rho), where=~perfect)
-    diagonal = induction * conductivity * np.outer(widths, heights)
+    diagonal = induction * np.outer(widths, heights) / rho
     diagonal[:, -1] += down[:, -1]
     diagonal[:, 0] += down[:, 0] * fixed_top
     load = np.zeros_like(diagonal)
     load[:, 0] = down[:, 0] if fixed_top else induction * widths
-    field = _five_point((per_width * heights)[1:-1], down[:, 1:-1], diagonal, load, perfect, 0 * load)
+    field = _five_point((per_width * heights)[1:-1], down[:, 1:-1], diagonal, load, np.zeros(rho.shape, bool))
 
     h_across = -np.diff(field, axis=1, prepend=1, append=0) * per_height / induction
     h_down = np.diff(field, axis=0, prepend=0, append=0) * per_width / induction
     if not fixed_top:
         h_across[:, 0] = 1
     source = np.average(h_across[:, 0], weights=widths)
-    return field * conductivity / source, h_across / source, h_down / source
+    return field / source / rho, h_across / source, h_down / source
 
 
-def _five_point(
-    across: np.ndarray, down: np.ndarray, diagonal: Complexes, load: Complexes, fixed: Bools, values: Complexes
-) -> Complexes:
-    """Solve Σ link (u - neighbour) + diagonal u = load, with u = `values` where `fixed`."""
+def _five_point(across: np.ndarray, down: np.ndarray, diagonal: Complexes, load: Complexes, ones: Bools) -> Complexes:
+    """Solve Σ link (u - neighbour) + diagonal u = load, with u = 1 where `ones`."""
     centre = diagonal + to_nodes(across, 0) + to_nodes(down, 1)
     upper = sparse.diags_array(np.pad(down, [(0, 0), (0, 1)]).ravel()[:-1], offsets=1, dtype=complex)
     upper += sparse.diags_array(across.ravel(), offsets=centre.shape[1], shape=upper.shape, dtype=complex)
     matrix = sparse.diags_array(centre.ravel()) - upper - upper.T
-    return solve_with_fixed(matrix, load, fixed, values)
+    return solve_with_fixed(matrix, load, ones, ones.astype(complex))
 
 
 def solve_with_fixed(matrix: sparse.sparray, load: Complexes, fixed: Bools, values: Complexes) -> Complexes:

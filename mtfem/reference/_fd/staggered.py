@@ -51,7 +51,7 @@ class Staggered:
         cell = self.cells.locate(anchors)
         rho = self.cells.resistivity[*cell]
         field = np.where(np.isinf(rho), np.nan, 0j)
-        solid = np.isfinite(rho[:, 0]) & (rho[:, 0] > 0)
+        solid = np.isfinite(rho[:, 0])
         cell = cell[:, solid]
         offsets = np.array([points[solid, axis] - self.cells.centres[axis][cell[axis]] for axis in range(3)])
         for axis in range(3):
@@ -67,7 +67,7 @@ class Staggered:
         rho = np.array([self.cells.resistivity[*cell] for cell in pair])
         open_face = np.isfinite(rho).all(axis=(0, 2))
         rho[:, ~open_face] = 1
-        halves = np.array([self.cells.widths[axis][cell[axis]] / 2 for cell in pair]) * (rho[..., 0] > 0)
+        halves = np.array([self.cells.widths[axis][cell[axis]] / 2 for cell in pair])
         resistance = (halves * rho[..., axis]).sum(axis=0)
         current = self.current[axis][*face]
         for turn in (1, 2):

@@ -53,7 +53,7 @@ def solve_volume(cells: Cells, period: float, reach: float, factorise: Factorise
     # The unknowns are magnetic voltages along edges in the ground, and potentials at nodes in the air
     edge_in_air = _joined([_edges(air, axis) for axis in range(3)])
     node_in_air = to_nodes(_edges(air, 0), 0)
-    free_edges = ~edge_in_air & (inductance != 0) & _joined([_inner(_edges(air, axis), axis) for axis in range(3)])
+    free_edges = ~edge_in_air & _joined([_inner(_edges(air, axis), axis) for axis in range(3)])
     free_nodes = (node_in_air & _inner(node_in_air, None)).ravel()
     in_air = sparse.diags_array(edge_in_air.astype(float)) @ gradient
     basis = sparse.hstack([sparse.eye_array(lengths.size, format="csc")[:, free_edges], in_air[:, free_nodes]]).tocsr()
@@ -66,7 +66,6 @@ def solve_volume(cells: Cells, period: float, reach: float, factorise: Factorise
         potential = np.cumsum(np.pad(sides[2] * cells.widths[2], [(0, 0), (0, 0), (1, 0)]), axis=2)
         potential += np.expand_dims(cells.lines[source] - np.median(cells.lines[source]), (1 - source, 2))
         voltages[:, source] = np.where(edge_in_air, gradient @ potential.ravel(), _joined(sides) * lengths)
-    voltages[inductance == 0] = 0
 
     loops = curl @ basis
     matrix = loops.T @ sparse.diags_array(resistance) @ loops + basis.T @ sparse.diags_array(inductance) @ basis
@@ -88,7 +87,7 @@ def _weights(cells: Cells, induction: complex, bottom: Complexes) -> tuple[Float
     rho = cells.resistivity
     volumes = _along(cells, 0) * _along(cells, 1) * _along(cells, 2)
     faces = [to_nodes(rho[..., axis] * volumes / 2, axis) for axis in range(3)]
-    edges = [induction * _edges(volumes * (rho[..., 0] > 0) / 4, axis) for axis in range(3)]
+    edges = [induction * _edges(volumes / 4, axis) for axis in range(3)]
     for axis in range(2):
         edges[axis][..., -1] += to_nodes(bottom[..., 1 - axis] * np.outer(*cells.widths[:2]) / 2, 1 - axis)
     # No current crosses a face of the air, whatever the potential

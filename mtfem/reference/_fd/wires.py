@@ -41,10 +41,9 @@ class Wires:
 
 
 def preference(resistivity: Floats, side: Side) -> Floats:
-    """Highest for the material to read. A perfect conductor has no field, and comes only before the air."""
+    """Highest for the material to read. The air is never read."""
     rho = resistivity.prod(axis=-1)
-    with np.errstate(divide="ignore"):
-        return np.select([np.isinf(rho), rho == 0], [-2, -1], rho if side == "resistive" else 1 / rho)
+    return np.where(np.isinf(rho), -np.inf, rho if side == "resistive" else -rho)
 
 
 def _wire(station: Station, axis: int, earth: Earth, nodes: Floats) -> tuple[Floats, Floats]:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from mtfem.arrays import Bools, Complexes, Floats, Ints
+from mtfem.arrays import Complexes, Floats, Ints
 from mtfem.reference._fd.cells import to_nodes
 from mtfem.reference._fd.section import solve_with_fixed
 from mtfem.reference._linear.columns import Columns
@@ -24,25 +24,24 @@ class Equations:
             self._nodes = np.column_stack([upper, lower])
             across, down, mass = _rectangles(*(mesh.points[lower[:, 1]] - mesh.points[upper[:, 0]]).T)
         self.size = len(mesh.points)
-        air, perfect = np.isinf(rho[:, 0]), rho[:, 0] == 0
+        air, ones = np.isinf(rho[:, 0]), np.ones(len(rho))
         solid = np.where(air[:, None], 0, rho)
-        self._tm = self._sum(across, solid[:, 2]) + self._sum(down, solid[:, 1]), self._sum(mass, ~perfect)
-        self._te = self._sum(across + down, ~perfect), self._sum(mass, 1 / np.where(perfect, np.inf, rho[:, 0]))
-        self._in_air = self._touch(air)
-        self._on_perfect, self._in_perfect = self._touch(perfect), ~self._touch(~perfect)
+        self._tm = self._sum(across, solid[:, 2]) + self._sum(down, solid[:, 1]), self._sum(mass, ones)
+        self._te = self._sum(across + down, ones), self._sum(mass, 1 / rho[:, 0])
+        self._in_air = np.bincount(self._nodes[air].ravel(), minlength=self.size) > 0
         self._widths = np.diff(mesh.columns)
         self._top = np.searchsorted(mesh.points[:, 0], mesh.columns)
         self._bottom = np.append(self._top[1:], self.size) - 1
 
     def solve(self, induction: complex, bottom: Complexes) -> tuple[Complexes, Complexes]:
         """Hx and Ex at the nodes, from iωμ and (strip, [Ex / Hy, -Ey / Hx]) under the mesh."""
-        zero, grounded = np.zeros(self.size, complex), self._on_perfect.copy()
+        zero, grounded = np.zeros(self.size, complex), np.zeros(self.size, bool)
         stiffness, mass = self._tm
         matrix = stiffness + induction * mass + sparse.diags_array(self._along(self._bottom, bottom[:, 1]))
-        magnetic = solve_with_fixed(matrix, zero, self._in_air | self._in_perfect, self._in_air.astype(complex))
+        magnetic = solve_with_fixed(matrix, zero, self._in_air, self._in_air.astype(complex))
 
         stiffness, mass = self._te
-        grounded[self._bottom] |= to_nodes(bottom[:, 0] == 0, 0)
+        grounded[self._bottom] = to_nodes(bottom[:, 0] == 0, 0)
         admittance = np.divide(1, bottom[:, 0], out=0 * bottom[:, 0], where=bottom[:, 0] != 0)
         matrix = stiffness + induction * (mass + sparse.diags_array(self._along(self._bottom, admittance)))
         return magnetic, solve_with_fixed(matrix, self._along(self._top, induction), grounded, zero)
@@ -51,9 +50,6 @@ class Equations:
         rows, columns = np.broadcast_arrays(self._nodes[:, :, None], self._nodes[:, None])
         entries = (local * factors[:, None, None]).ravel(), (rows.ravel(), columns.ravel())
         return sparse.csr_array(entries, shape=(self.size, self.size))
-
-    def _touch(self, elements: Bools) -> Bools:
-        return np.bincount(self._nodes[elements].ravel(), minlength=self.size) > 0
 
     def _along(self, nodes: Ints, values: Complexes | complex) -> Complexes:
         """Each node's share of the integral of `values` over the top or the bottom."""
