@@ -36,7 +36,7 @@ def ellipses_figure(result: Result, columns: Ints, colour: str) -> style.Figure:
         _add_ellipses(axes, chart.sites, result.transfer[:, column], size, facecolors=fill, edgecolors=style.INK)
         sites, data = _observed_near(result, column)
         _add_ellipses(axes, chart.sites[sites], data, size, facecolors="none", edgecolors=_OBSERVED)
-    style.colour_bar(scale, panels, COLOURINGS[colour], aspect=30)
+    style.colour_bar(scale, panels, COLOURINGS[colour], aspect=30, extend="neither" if colour == "skew" else "min")
     outlines = "; green outlines are observed" if result.problem.observed else ""
     figure.suptitle(f"Phase tensors, each scaled to its major axis{outlines}", fontsize=style.NORMAL + 1)
     return figure
@@ -46,7 +46,7 @@ def arrows_figure(result: Result, columns: Ints, convention: Arrows) -> style.Fi
     chart = Map(result.problem, margin=0.1)
     figure, panels = _panels(result, chart, columns)
     arrows = induction_arrows(result.transfer[:, columns], convention)
-    lengths = np.linalg.norm(arrows.real, axis=-1)
+    lengths = np.linalg.norm([arrows.real, arrows.imag], axis=-1).max(axis=0)
     typical = max(0.05, float(np.percentile(np.nan_to_num(lengths), 90, method="higher")))
     common: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": typical / (1.8 * _symbol_size(chart))}
     common |= {"units": "inches", "width": 0.016 if len(chart.sites) < 80 else 0.007, "headwidth": 4, "zorder": 4}
