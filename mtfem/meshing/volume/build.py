@@ -12,6 +12,7 @@ from mtfem.meshing.volume.columns import Columns
 from mtfem.meshing.volume.curving import curve, round_bodies
 from mtfem.meshing.volume.cutting import cut_along
 from mtfem.meshing.volume.draping import drape
+from mtfem.meshing.volume.grading import grade_to_coast
 from mtfem.meshing.volume.interfaces import guides, horizons
 from mtfem.meshing.volume.rounding import cut_round
 from mtfem.meshing.volume.sizing import Sizing
@@ -38,7 +39,7 @@ def build_mesh(problem: Problem, sizing: Sizing) -> Mesh:
     mesh = _fill(problem, sizing, terrain, np.reshape(levels, (-1, len(points))))
     for face in faces:
         mesh = cut_along(mesh, face)
-    mesh = _with_bodies(mesh, problem)
+    mesh = _with_bodies(grade_to_coast(mesh, problem, sizing), problem)
     if fault := fault_in(mesh, sizing.box):
         raise MtfemError(f"The mesh of this model came out wrong: {fault}. Please report this, with the model file.")
     return curve(mesh, earth)

@@ -19,6 +19,7 @@ from mtfem.model.shapes import Ball, Cylinder, Prism
 _GROWTH = 1.0
 _AT_SITES = 1.5  # the width of a site's cells, over its distance from where the model changes
 _NARROWEST = 1e-6  # of the widest cell at a site
+_COAST_RINGS = (0.035, 0.015)  # a tolerance under each of these calls for one
 _UNLIKE = 0.3  # as a conductance misfit
 _LAYERING = 0.75
 _FIDELITY = 0.45  # of the tolerance
@@ -42,7 +43,8 @@ def first_sizing(problem: Problem, periods: Floats, coarseness: float = 1.0, rea
         _LAYERING * coarseness,
         _FIDELITY * coarseness**2 * max(problem.tolerance, 0.005),
     )
-    return Sizing(box, periods, sources, growth, layering, fidelity, along_x).pruned()
+    rings = sum(problem.tolerance < each for each in _COAST_RINGS)
+    return Sizing(box, periods, sources, growth, layering, fidelity, rings, along_x).pruned()
 
 
 def _runs_along_x(earth: Earth) -> bool:

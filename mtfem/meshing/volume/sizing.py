@@ -20,6 +20,7 @@ class Sizing:
     growth: float  # width gained per metre of distance from a source
     layering: float  # the height of the first flat cell, in skin depths
     fidelity: float  # the misfit of the relief that is allowed beside a site; see `relief_score`
+    coast_rings: int = 0  # of cells, ever thinner toward the coast near the sites
     along_x: bool = False  # the model does not change along x, so distances along x do not count
 
     def finer(self, plan_points: Floats, widths: ArrayLike) -> "Sizing":
