@@ -1,6 +1,8 @@
 """A problem as schemes (modes and bands of periods), shared among the ranks and joined into one outcome."""
 
+import os
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -53,7 +55,8 @@ class FiniteElements:
         problem = self._problem
         drowned, buried = out_of_reach(problem)
         sought = ~(drowned | buried)
-        finished = self._shared_out(lambda scheme: self._converge(scheme, sought[:, scheme.columns], report, work))
+        with self._few_threads():
+            finished = self._shared_out(lambda scheme: self._converge(scheme, sought[:, scheme.columns], report, work))
         self._plans = [plan for plan, _, _ in finished]
 
         fields = SiteFields(np.zeros((*sought.shape, 2, 2), complex), np.zeros((*sought.shape, 3, 2), complex))
@@ -72,6 +75,14 @@ class FiniteElements:
         mesh = self._schemes[largest].mesh(self._plans[largest])
         shortfalls = tuple(Shortfall(rows, reason) for reason, rows in missed.items() if rows.any())
         return Outcome(fields, error, unknowns[largest], mesh, self._sample, shortfalls)
+
+    def _few_threads(self) -> AbstractContextManager[object]:
+        """BLAS threads only get in the way of small blocks and of other ranks, unless the user chose their number."""
+        if "OMP_NUM_THREADS" in os.environ or (self._problem.dimension == 3 and self._world.size == 1):
+            return nullcontext()
+        from threadpoolctl import threadpool_limits
+
+        return threadpool_limits(1)
 
     def _shared_out[T](self, task: Callable[[Scheme], T]) -> list[T]:
         """What the task gives for each scheme, on every rank."""
@@ -99,7 +110,7 @@ class FiniteElements:
     def _sample(self, points: Floats, period: float, side: Side) -> tuple[Complexes, Complexes]:
         """From the schemes of the band that holds the nearest period: TE and TM add up."""
         nearest = np.abs(np.log(self._problem.periods / period)).argmin()
-        with abort_on_failure():
+        with abort_on_failure(), self._few_threads():
             parts = [
                 scheme.fields(plan, points, period, side)
                 for scheme, plan in zip(self._schemes, self._plans, strict=True)

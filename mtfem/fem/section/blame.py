@@ -36,16 +36,16 @@ class Blame:
         for decade in np.linspace(self._decades[-1], self._decades[0], gaps, endpoint=False):
             self._trace_unless_near(int(np.abs(self._decades - decade).argmin()), 0.6)
 
-    def error(self) -> Floats:
-        """Each site's shares summed, over (site, period): interpolated between the periods traced."""
+    def error(self, swelling: Floats) -> Floats:
+        """Each site's shares summed, over (site, period). Between the periods traced it follows `swelling`."""
         columns = np.array(sorted(self._traced), int)
         totals = np.array([self._traced[column].totals for column in columns])
         error = np.zeros(self._sought.shape)
         for site, known in enumerate(self._sought[:, columns]):
             if known.any():
-                logs = np.log(totals[known, site] + 1e-300)
+                logs = np.log(totals[known, site] / swelling[site, columns[known]] + 1e-300)
                 error[site] = np.exp(np.interp(self._decades, self._decades[columns[known]], logs))
-        return error
+        return error * swelling
 
     def halvings(self, excess: Floats) -> Ints:
         """How often to halve each cell for the error of each (site, period) to fall by its `excess`."""

@@ -20,6 +20,12 @@ def misfit(other: Complexes, fields: Complexes, bases: Ints) -> Floats:
     return np.nan_to_num(misses, nan=1e3).clip(max=1e3).max(axis=1).T
 
 
+def swelling(fields: Complexes, bases: Ints) -> Floats:
+    """Over (site, frequency): a large tipper marks an Hy that nearly vanishes, which swells all relative errors."""
+    with np.errstate(all="ignore"):
+        return np.nan_to_num(_data(fields, bases)[2][:, 1:].max(axis=1, initial=1).T, nan=1, posinf=1)
+
+
 def derivatives(fields: Complexes, bases: Ints, groups: list[Ints]) -> Complexes:
     """Over (group, field, site): the derivative of each group's summed relative data by the (field, site) fields."""
     with np.errstate(all="ignore"):

@@ -8,7 +8,7 @@ import numpy as np
 from mtfem.arrays import Bools, Complexes, Floats, Ints
 from mtfem.fem.section.anywhere import fields_at
 from mtfem.fem.section.blame import Blame
-from mtfem.fem.section.data import misfit
+from mtfem.fem.section.data import misfit, swelling
 from mtfem.fem.section.domain import FINEST, geometry_error, layout_for
 from mtfem.fem.section.modes import Mode, TransverseElectric, TransverseMagnetic
 from mtfem.fem.section.solving import MOST_HALVINGS, System, memory_for, refine, unknowns_of
@@ -24,12 +24,11 @@ from mtfem.solve.scheme import Estimate, OutOfMemory, Plan, Scheme
 from mtfem.solve.sweep import split_by_decades
 
 BAND_SPAN = 4.1  # decades of period that share a mesh
-TRUST = 0.5  # the error of an order, as a share of its difference from the order below
+TRUST = 0.3  # the error of an order, as a share of its difference from the order below
 SWEEP_SHARE = 0.05  # of the tolerance
-AIMS = (0.25, 0.5)  # of the tolerance
+AIMS = (0.25, 0.35)  # of the tolerance
 HIGHEST_ORDER = 6
-ORDER = 0
-GUARD = 1.2  # the margin on the error that the adjoint solutions trace to the cells
+GUARD = 0.9  # and as a share of the bound that the adjoint solutions give; the larger of the two counts
 RELIEF_STEP = 6  # by which each thinning of the relief is more faithful than the last
 
 
@@ -69,7 +68,7 @@ class SectionScheme:
     def first_plan(self) -> Plan:
         tolerance, own = self._problem.tolerance, self._problem.own_mesh
         whole, fidelity = self._first_mesh(3 * tolerance) if own is None else (Triangulation.of(own), 0.0)
-        order = ORDER or (3 if tolerance >= 5e-3 else 4 if tolerance >= 2e-4 else 5)
+        order = 3 if tolerance >= 5e-3 else 4 if tolerance >= 2e-4 else 5
         plan = {"mesh": whole.arrays(), "order": order, "fidelity": fidelity, "thinner": None}
         while self.forecast(plan)[1] > self._memory and plan["order"] > 2:
             plan["order"] -= 1
@@ -92,7 +91,8 @@ class SectionScheme:
         system = self._held.enter_context(System(mode, plan["order"], *probes))
         fields, sweep_error = system.sweep(omegas, self._sought_misfit, tolerance)
         blame = Blame(system, self._periods, self._sought)
-        elements = np.maximum(TRUST * misfit(lower, fields, problem.bases), GUARD * blame.error())
+        traced = blame.error(swelling(fields, problem.bases))
+        elements = np.maximum(TRUST * misfit(lower, fields, problem.bases), GUARD * traced)
         relief = np.full(elements.shape, plan["fidelity"])
         # Until a more faithful relief has been tried, only its fidelity speaks for this one
         if plan["fidelity"] and plan["thinner"] is not None:
@@ -124,7 +124,7 @@ class SectionScheme:
         mode = self._kind(self._problem, Triangulation(**plan["mesh"]))
         with System(mode, plan["order"], mode.at_sites(), (mode.site_fields, len(self._problem.stations))) as system:
             blame = Blame(system, self._periods, self._sought)
-            finer = self._finer(plan, mode, blame, GUARD * blame.error())
+            finer = self._finer(plan, mode, blame, GUARD * blame.error(np.ones(self._sought.shape)))
         return finer if finer is not None and self._fits(finer) else plan
 
     def _finer(self, plan: Plan, mode: Mode, blame: Blame, error: Floats) -> Plan | None:

@@ -9,7 +9,10 @@ from mtfem.arrays import Complexes, Floats, Ints
 from mtfem.fem.section.indicators import indicators
 from mtfem.fem.section.modes import Mode
 from mtfem.fem.section.probes import Probes, Terms
+from mtfem.meshing.section.first import refined_to
+from mtfem.meshing.section.locating import locate
 from mtfem.meshing.section.triangulation import Triangulation
+from mtfem.model.problem import TOUCHING
 from mtfem.solve.sweep import SHIFT_SPAN, Sweep
 
 MOST_HALVINGS = 3  # of a whole cell in one pass; past that, the indicators say little about its parts
@@ -66,14 +69,19 @@ class System:
 
 
 def refine(mode: Mode, halvings: Ints) -> Triangulation:
-    """Cells at a corner are halved toward it rather than all over, and further, since its field is singular."""
+    """Errors at corners and at sites fall slowly, so cells there are halved further, toward that point."""
     whole = mode.whole
     wanted = np.zeros(len(whole.cells), int)
     wanted[mode.active] = halvings
     sharp = whole.corners() > 0.02
     grading = np.zeros(len(whole.points), int)
     np.maximum.at(grading, whole.cells, 2 * wanted[:, None] * sharp[whole.cells])
-    return whole.refined(np.minimum(wanted, MOST_HALVINGS), np.minimum(grading, 4 * MOST_HALVINGS))
+    finer = whole.refined(np.minimum(wanted, MOST_HALVINGS), np.minimum(grading, 4 * MOST_HALVINGS))
+    sites = mode.problem.positions[:, 1:]
+    hits = locate(whole.mesh, sites, TOUCHING)
+    hits = hits[wanted[hits.cell] > 0]
+    depth = np.minimum(wanted[hits.cell], 2 * MOST_HALVINGS) + 1.9
+    return refined_to(finer, sites[hits.point], whole.mesh.volumes[hits.cell] / 2**depth)
 
 
 def unknowns_of(cells: int, order: int) -> int:

@@ -1,0 +1,100 @@
+"""2-D meshes follow the model exactly, whatever its bodies do to each other."""
+
+import numpy as np
+import pytest
+from hard_models import hard_model
+
+import mtfem
+from mtfem.fem.section.domain import layout_for
+from mtfem.meshing.section.edges import cross, length
+from mtfem.meshing.section.first import first_mesh
+from mtfem.meshing.section.thinning import thin_relief
+from mtfem.prepare import prepare
+from mtfem.responses.transfer import row_error
+
+INF = np.inf
+AWKWARD = {
+    "overlapping": [
+        {"box": {"y": [-500, 500], "z": [-300, 900]}},
+        {"polygon": [[-900, 100], [800, 400], [0, 1200]]},
+        {"circle": {"centre": [300, 500], "radius": 400}},
+        {"circle": {"centre": [600, 500], "radius": 300}},
+    ],
+    "a sliver": [{"polygon": [[-2000, 400], [2000, 700], [2000, 700.001], [-2000, 400.01]]}],
+    "drawn along the ground": [{"polygon": [[-2000, 133.333333], [-1000, 66.666667], [-1000, 600], [-2000, 600]]}],
+    "tangent circles": [
+        {"circle": {"centre": [4000, 200], "radius": 300}},
+        {"circle": {"centre": [4000, 750], "radius": 250}},
+        {"circle": {"centre": [4000, 200], "radius": 299}},
+    ],
+    "corner to corner": [{"box": {"y": [-INF, 0], "z": [200, 500]}}, {"box": {"y": [0, INF], "z": [500, INF]}}],
+    "a pebble far away": [{"circle": {"centre": [3e6, 50], "radius": 0.5}}],
+}
+
+
+def coast(bodies=(), points=((-3000, -200), (0, 0), (2000, 100))):
+    return mtfem.Model(
+        dimension=2,
+        periods=[0.1, 100],
+        site=[{"name": "sea", "y": -700}, {"name": "land", "y": 900}],
+        surface={"points": points},
+        sea={"resistivity": 0.3},
+        layer=[{"resistivity": 100, "bottom": 1000}, {"resistivity": 10}],
+        body=[{"resistivity": 2 + number, **body} for number, body in enumerate(bodies)],
+    )
+
+
+def assert_follows_the_model(problem):
+    layout = layout_for(problem, problem.periods, singular=True)
+    first = first_mesh(problem, layout)
+    halvings = np.random.default_rng(0).integers(0, 3, len(first.cells))
+    for triangulation in (first, first.refined(halvings)):
+        mesh, (ends, numbers) = triangulation.mesh, triangulation.edges
+        assert mesh.volumes.min() > 0
+        # Each inner edge has a cell on either side of it, so there is no fold, hole or hanging point
+        start, end = mesh.points[ends[numbers]].transpose(2, 0, 1, 3)
+        sides = np.sign(cross(end - start, mesh.points[mesh.cells] - start))
+        rim = mesh.points[ends[np.bincount(numbers.ravel(), sides.ravel()) != 0]]
+        low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
+        assert ((rim == low).all(axis=1) | (rim == high).all(axis=1)).any(axis=1).all()
+        # Cells that are flat in shape or touch an arc may have their straight centre on the other side of it
+        plain = (2 * mesh.volumes / mesh.edge_lengths.max(axis=1) > 1e-4) & (triangulation.arc < 0).all(axis=1)
+        assert np.array_equal(mesh.material[plain], problem.earth.material_at(0.0, *mesh.centres[plain].T))
+        circles = triangulation.circles[triangulation.arc[triangulation.arc >= 0]]
+        np.testing.assert_allclose(length(start[triangulation.arc >= 0] - circles[:, :2]), circles[:, 2], atol=1e-5)
+
+
+@pytest.mark.parametrize("name", AWKWARD)
+def test_awkward_bodies_mesh_and_solve(name):
+    assert_follows_the_model(prepare(coast(AWKWARD[name])))
+    assert mtfem.simulate(coast(AWKWARD[name]), 0.03).tolerance_reached
+
+
+@pytest.mark.parametrize("seed", range(100, 108))
+def test_generated_models_mesh(seed):
+    assert_follows_the_model(prepare(hard_model(seed)))
+
+
+def multibeam(count):
+    y = np.linspace(-20e3, 20e3, count)
+    walk = np.cumsum(np.random.default_rng(1).normal(size=count)) / np.sqrt(count)
+    return np.column_stack([y, np.interp(y, [-20e3, 0, 20e3], [-900, 0, 300]) + 60 * (walk - walk[count // 2])])
+
+
+def test_thinned_relief_is_exact_at_the_sites_and_keeps_the_volume_of_the_sea():
+    problem = prepare(coast(points=multibeam(100_000)))
+    true, (thinned, exact) = problem.earth.ground, thin_relief(problem, 0.01)
+    assert not exact
+    assert len(thinned.y) < 2000
+    near = (problem.positions[:, 1:2] + [-0.3, 0, 0.3]).ravel()
+    np.testing.assert_allclose(thinned.depth(0, near), true.depth(0, near), atol=1e-9)
+    assert thinned.depth(0, true.y).clip(0).sum() == pytest.approx(true.z.clip(0).sum(), rel=0.01)
+
+
+def test_the_error_covers_what_thinning_costs(monkeypatch):
+    model = coast(points=multibeam(700))
+    thinned = mtfem.simulate(model, 0.02)
+    monkeypatch.setattr("mtfem.meshing.section.thinning.FEW_POINTS", INF)
+    whole = mtfem.simulate(model, 5e-3)
+    assert thinned.tolerance_reached
+    assert row_error(thinned.transfer, whole.transfer).max() < thinned.error.max()
