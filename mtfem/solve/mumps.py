@@ -13,7 +13,7 @@ from mtfem.solve.stack import PETSc
 AMF, METIS = 2, 5  # MUMPS's numbers for orderings
 
 # MUMPS's controls and statuses, by their numbers in its manual
-_ORDERING, _SPARE_PERCENT, _OUT_OF_CORE = 7, 14, 22
+_ORDERING, _SCALING, _SPARE_PERCENT, _OUT_OF_CORE = 7, 8, 14, 22
 _MEGABYTES_IN_CORE, _MEGABYTES_OUT_OF_CORE, _FACTOR_ENTRIES = 15, 17, 3
 _SHORT_OF_WORKSPACE = (-8, -9, -11, -12, -14, -15, -17, -20)
 _SHORT_OF_MEMORY = (-5, -7, -13, -19)
@@ -38,7 +38,7 @@ class Pencil:
     def __init__(self, stiffness: PETSc.Mat, mass: PETSc.Mat, ordering: int = METIS, spare_percent: int = 10) -> None:
         self.stiffness, self.mass = stiffness, mass
         self.comm = stiffness.comm.tompi4py()
-        self.omega = np.nan  # rad/s: of the factors at hand
+        self.omega: complex = np.nan  # rad/s: of the factors at hand
         self._matrix = stiffness.copy()
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
@@ -52,6 +52,7 @@ class Pencil:
         self._factors.setMumpsIcntl(_SPARE_PERCENT, spare_percent)
         # Both parts are positive, so no pivot can vanish and MUMPS need not search for one
         self._factors.setMumpsCntl(1, 0.0)
+        self._factors.setMumpsIcntl(_SCALING, 0)  # It only serves that search
         self._analysed = False
         self._source, self._target = stiffness.createVecs()
 
@@ -70,7 +71,7 @@ class Pencil:
         """Have MUMPS write the factors to files in MUMPS_OOC_TMPDIR, or else in /tmp."""
         self._factors.setMumpsIcntl(_OUT_OF_CORE, 1)
 
-    def factorise(self, omega: float) -> None:
+    def factorise(self, omega: complex) -> None:
         """May raise OutOfMemory, on all ranks."""
         if omega == self.omega:
             return

@@ -14,13 +14,15 @@ from mtfem.fem.volume.solution import Solution, Task
 from mtfem.fem.volume.space import unknowns_of
 from mtfem.fem.volume.thinning import Thinning
 from mtfem.meshing.volume import GroundMisfit
+from mtfem.model.earth import SEA
 from mtfem.model.problem import Problem
 from mtfem.responses.transfer import SiteFields, error_scales
 from mtfem.solve.scheme import OutOfMemory
 from mtfem.solve.stack import MPI
 
 # The error of an order, in units of its difference from the order below: see docs/method-3d.md
-_ERROR_PER_DIFFERENCE = {2: 1.0, 3: 0.5, 4: 0.8}
+_ERROR_PER_DIFFERENCE = {2: 1.0, 3: 0.5, 4: 0.7}
+_BY_A_COAST = 0.9  # the least for a site on land beside a sea, whose edge is a singular line that orders cure slowly
 _THINNING_FACTOR = 1.2
 _THINNING_SHARE, _REACH_SHARE = 0.75, 0.15  # of the tolerance: past these the geometry is meshed again
 _STEERING = 0.3  # of what is allowed: smaller misses do not steer the refinement
@@ -104,7 +106,7 @@ class Assessor:
         self._free()
         lowest = self._agreed(lambda: self._solve(task, order - 2).transfer)
         transfer = lower.fields.transfer(self.problem.bases)
-        elements = _worst(_relative(transfer - lowest, transfer)) * _ERROR_PER_DIFFERENCE[order - 1]
+        elements = _worst(self._misses(order - 1, transfer, lowest))
         return self._joined(replace(lower, elements=elements, out_of_memory=not worth_remeshing))
 
     def _survey(self, task: Task, order: int, may_remesh: bool) -> Assessment:
@@ -127,9 +129,7 @@ class Assessor:
     def _improve(self, task: Task, order: int, lower: Assessment) -> Assessment:
         solution = self._solve(task, order)
         transfer, tolerance = solution.transfer, self.problem.tolerance
-        misses = _ERROR_PER_DIFFERENCE[order] * _relative(
-            transfer - lower.fields.transfer(self.problem.bases), transfer
-        )
+        misses = self._misses(order, transfer, lower.fields.transfer(self.problem.bases))
         result = replace(
             lower,
             fields=solution.fields,
@@ -143,6 +143,13 @@ class Assessor:
         adjoints = solution.adjoints(_steering(misses / allowed[..., None, None], task.sought))
         self._free()
         return replace(result, roughness=roughness_of(solution.space, adjoints))
+
+    def _misses(self, order: int, transfer: Complexes, lower: Complexes) -> Complexes:
+        """The signed relative errors of `transfer`, judged by the order below."""
+        x, y, _ = self.problem.positions.T
+        by_coast = ~self.problem.earth.is_wet(x, y) & (self.cells.mesh.material == SEA).any()
+        factors = np.maximum(_ERROR_PER_DIFFERENCE[order], _BY_A_COAST * by_coast)
+        return factors[:, None, None, None] * _relative(transfer - lower, transfer)
 
     def _task(self, columns: Ints) -> Task:
         domain = to_dolfinx(self.cells.mesh, self._group)

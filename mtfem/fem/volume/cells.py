@@ -80,6 +80,7 @@ class Cells:
 
     mesh: Mesh
     materials: Floats
+    along_x: bool = False  # each cell runs the whole length of a model that does not change along x
 
     @cached_property
     def resistivity(self) -> Floats:

@@ -21,7 +21,8 @@ from mtfem.responses.transfer import SiteFields
 
 PER_SITE = 5  # rows: ux, uy, Hx, Hy, Hz
 _AXES = np.eye(3)
-FIT = [2, 1]
+# By how much a fit's degree exceeds the order: enough that its bias stays below the elements' error
+_EXTRA_ON_GROUND, _EXTRA_IN_CELLS = 2, 1
 
 
 def site_functionals(space: Space, stations: tuple[Station, ...], ground: Ground | None) -> sparse.csr_array:
@@ -90,10 +91,10 @@ class _Reader:
         if not station.on_ground:
             return [(*self.fit(point, magnetic=False), _AXES[axis])]
         faces = self._ground_at(point)[0]
-        points, shares = quadrature(2, 2 * self._order + 2*max(FIT[0],0))
+        points, shares = quadrature(2, 2 * (self._order + _EXTRA_ON_GROUND))
         spots = faces.spots(points)
         areas = np.outer(faces.areas * np.abs(faces.normals[:, 2]), shares).ravel()
-        weights = _fitted((self._cells.positions(spots) - point)[:, :2], areas, self._order + FIT[0])
+        weights = _fitted((self._cells.positions(spots) - point)[:, :2], areas, self._order + _EXTRA_ON_GROUND)
         # Per metre in plan, so that the facets' differing slopes leave it smooth
         tangents = _tangents(np.repeat(faces.normals, len(shares), axis=0))
         slope = self._slope(point, faces)
@@ -113,10 +114,10 @@ class _Reader:
         mesh = self._cells.mesh
         around = self._touching(point[None])[1].cells
         patch = np.union1d(around[mesh.material[around] == mesh.material[cell]], [cell])
-        points, shares = quadrature(3, 2 * self._order + 2 * max(FIT[1],0))
+        points, shares = quadrature(3, 2 * (self._order + _EXTRA_IN_CELLS))
         spots = Spots(np.repeat(patch, len(shares)), np.tile(points, (len(patch), 1)))
         volumes = np.outer(mesh.volumes[patch], shares).ravel()
-        return spots, _fitted(self._cells.positions(spots) - point, volumes, self._order + FIT[1])
+        return spots, _fitted(self._cells.positions(spots) - point, volumes, self._order + _EXTRA_IN_CELLS)
 
     def _levelling(self, cell: int, slope: Floats) -> Floats:
         """From the two tangential parts to Ex and Ey in the rock, given that no current leaves it for the air."""

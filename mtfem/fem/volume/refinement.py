@@ -3,7 +3,8 @@
 import numpy as np
 
 from mtfem.arrays import Floats, Ints
-from mtfem.fem.volume.cells import EDGES
+from mtfem.fem.volume.cells import EDGES, Cells
+from mtfem.fem.volume.extrusion import split_along_x
 from mtfem.fem.volume.indicators import Roughness
 from mtfem.meshing.mesh import Mesh
 from mtfem.meshing.volume import split_edges
@@ -18,14 +19,16 @@ _SPREAD = 8  # a round takes edges down to this many times less than the best
 _MOST_ROUNDS = 80
 
 
-def refined(mesh: Mesh, roughness: Roughness, shrink: float, earth: Earth | None) -> Mesh:
+def refined(first: Cells, roughness: Roughness, shrink: float, earth: Earth | None) -> Mesh:
     """Split edges until the error is foretold to fall to a share `shrink`. New nodes follow `earth`'s curved bodies."""
+    mesh = first.mesh
+    split, counted = (split_along_x, [0, 1, 1]) if first.along_x else (split_edges, [1, 1, 1])
     corners = mesh.points[mesh.cells]
     to_reference = np.linalg.inv(corners[:, 1:] - corners[:, :1])
     ancestors = np.arange(len(mesh.cells))
 
     def energies_in(cells: Ints) -> Floats:
-        ends = mesh.points[mesh.cells[cells][:, EDGES]]
+        ends = mesh.points[mesh.cells[cells][:, EDGES]] * counted
         return roughness.along(ancestors[cells], (ends[:, :, 1] - ends[:, :, 0]) @ to_reference[ancestors[cells]])
 
     energies = energies_in(ancestors)
@@ -38,16 +41,14 @@ def refined(mesh: Mesh, roughness: Roughness, shrink: float, earth: Earth | None
         if len(halfway.cells) < _STEERING_GROWTH * count:
             halfway = mesh
         if parts.sum() <= target and len(mesh.cells) >= _LEAST_GROWTH * count:
-            print("   foretold", parts.sum() / target * shrink, "wanted", shrink, _)
             return mesh
         if len(mesh.cells) >= _MOST_GROWTH * count:
             break
         lengths = (energies / np.maximum(sums, 1e-300)[:, :, None]).sum(axis=1)
-        mesh, parents = split_edges(mesh, _worth_splitting(mesh, parts, lengths), earth)
+        mesh, parents = split(mesh, _worth_splitting(mesh, parts, lengths), earth)
         ancestors, energies = ancestors[parents], energies[parents]
         cut = np.flatnonzero(np.bincount(parents)[parents] > 1)
         energies[cut] = energies_in(cut)
-    print("   short: foretold", parts.sum() / target * shrink, "wanted", shrink, _)
     return halfway
 
 

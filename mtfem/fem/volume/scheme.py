@@ -9,6 +9,7 @@ from mtfem.arrays import Bools, Complexes, Floats, Ints
 from mtfem.fem.compiled import to_dolfinx
 from mtfem.fem.volume.assessment import Assessment, Assessor, allowed_for_elements, too_near
 from mtfem.fem.volume.cells import Cells
+from mtfem.fem.volume.extrusion import extruded
 from mtfem.fem.volume.memory import Budget, rough_bytes
 from mtfem.fem.volume.refinement import refined
 from mtfem.fem.volume.sampling import Sampler
@@ -25,9 +26,10 @@ from mtfem.solve.scheme import Estimate, OutOfMemory, Plan, Scheme
 from mtfem.solve.stack import MPI
 from mtfem.solve.sweep import SHIFT_SPAN, split_by_decades
 
-K = dict(order=3, coarseness=1.0, reach=2.0, w=.55, g=.8)
+_FOURTH_ORDER_BELOW = 0.004  # the tolerance
+_FIRST_REACH, _FIRST_WIDTH, _FIRST_GROWTH = 2.0, 0.55, 0.8  # of the mesher's own: from a poorer start splits gain less
 _MOST_REMESHINGS = 8
-_AIM = 0.8  # of the error allowed, so that a refinement seldom falls just short
+_AIM = 0.7  # of the error allowed, so that a refinement seldom falls just short
 _BLAMED = 0.8  # the share of the thinning's error whose facets are made finer
 
 
@@ -54,11 +56,12 @@ class Band:
 
     def first_plan(self) -> Plan:
         problem = self._problem
-        plan = {"order": K["order"], "remeshings": 0, "answered": False}
+        plan = {"order": 3 + (problem.tolerance < _FOURTH_ORDER_BELOW), "remeshings": 0, "answered": False}
         if problem.own_mesh is not None:
             return plan | {"mesh": asdict(problem.own_mesh), "sizing": None}
-        z = first_sizing(problem, problem.periods[self.columns], K["coarseness"], K["reach"])
-        return plan | self._built(replace(z, sources=z.sources * [1, 1, 1, K["w"]], growth=z.growth * K["g"]))
+        sizing = first_sizing(problem, problem.periods[self.columns], reach=_FIRST_REACH)
+        sources, growth = sizing.sources * [1, 1, 1, _FIRST_WIDTH], sizing.growth * _FIRST_GROWTH
+        return plan | self._built(replace(sizing, sources=sources, growth=growth))
 
     def forecast(self, plan: Plan) -> tuple[int, float]:
         cells = self._cells(plan)
@@ -94,9 +97,9 @@ class Band:
         excess = np.where(failing & np.isfinite(result.elements), result.elements / allowed, 0).max()
         if result.roughness is None or excess <= 1:
             return None
-        mesh, roughness = self.mesh(plan), result.roughness
+        cells, roughness = self._cells(plan), result.roughness
         earth = None if plan["sizing"] is None else self._problem.earth
-        return plan | {"mesh": self._from_root(lambda: asdict(refined(mesh, roughness, _AIM / excess, earth)))}
+        return plan | {"mesh": self._from_root(lambda: asdict(refined(cells, roughness, _AIM / excess, earth)))}
 
     def free(self) -> None:
         self._last = None
@@ -108,7 +111,8 @@ class Band:
         return Sampler(self._cells(plan), plan["order"], period, self._comm, self._budget).at(points, side)
 
     def _cells(self, plan: Plan) -> Cells:
-        return Cells(self.mesh(plan), self._problem.earth.resistivity)
+        along_x = plan["sizing"] is not None and bool(plan["sizing"]["along_x"])
+        return Cells(self.mesh(plan), self._problem.earth.resistivity, along_x)
 
     def _may_remesh(self, plan: Plan) -> bool:
         return plan["sizing"] is not None and plan["remeshings"] < _MOST_REMESHINGS
@@ -128,7 +132,11 @@ class Band:
         return None if sizing is before else sizing
 
     def _built(self, sizing: Sizing) -> Plan:
-        return {"sizing": asdict(sizing), "mesh": self._from_root(lambda: asdict(build_mesh(self._problem, sizing)))}
+        def build() -> Plan:
+            mesh = build_mesh(self._problem, sizing)
+            return asdict(extruded(mesh)[0] if sizing.along_x else mesh)
+
+        return {"sizing": asdict(sizing), "mesh": self._from_root(build)}
 
     def _from_root(self, make: Callable[[], Plan]) -> Plan:
         """Made once, so that ranks on unlike machines cannot differ."""

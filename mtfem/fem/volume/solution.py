@@ -58,7 +58,9 @@ class Solution:
         ground = problem.earth.ground if problem.own_mesh is None else None
         self._sites = site_functionals(space, problem.stations, ground)
         self.reach = Reach(task.cells, problem.positions, task.omegas)
-        felt = np.maximum(self.reach.carried.max(axis=0), 1e-9)
+        # Cells that run from side to side carry all that is wrong there
+        self._carried = np.maximum(self.reach.carried, 1 if task.cells.along_x else 1e-9)
+        felt = self._carried.max(axis=0)
         self._sources = boundary_sources(space, task.omegas, felt / (_SIDES_SHARE * problem.tolerance))
         self.pencil = space.pencil(task.omegas)
         # The sweeps' vectors, and the fields that the estimates work on
@@ -84,7 +86,7 @@ class Solution:
 
     @property
     def sweep_error(self) -> Floats:
-        return self._expansion.error + self.reach.carried * self._sources.lost
+        return self._expansion.error + self._carried * self._sources.lost
 
     def field(self, column: int) -> Complexes:
         """(unknown, polarisation) at one of the frequencies."""

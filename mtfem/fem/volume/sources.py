@@ -55,7 +55,7 @@ def boundary_sources(space: Space, omegas: Floats, weight: Floats) -> Sources:
         load = space.load(space.functionals(terms, 1, curved=False), np.ones((1, 1), complex))
         share = np.ones((len(omegas), 1), complex)
         if box:
-            sides = _Sides(space.cells, 1 - axis, space.order)
+            sides = _Sides(space.cells, 1 - axis, space.scalar_order)
             patterns, share, missed = _mean_and_changes(sides.gradients(omegas), sides.weights, weight)
             lost = np.maximum(lost, missed)
             sides_load = space.load(sides.functionals(space), patterns)

@@ -48,7 +48,7 @@ def unknowns_of(cells: Cells, order: int) -> int:
     count = len(cells.mesh.cells)
     faces = (4 * count + len(cells.boundary)) // 2
     edges = len(np.unique(cells.mesh.cells)) + faces - count - 1
-    return order * edges + order * (order - 1) * faces + order * (order - 1) * (order - 2) // 2 * count
+    return (order + cells.along_x) * ((order - 1) * (order - 2) // 2 * count + (order - 1) * faces + edges)
 
 
 class Space:
@@ -61,7 +61,11 @@ class Space:
     def __init__(self, cells: Cells, domain: Any, order: int, true_in_air: bool = False) -> None:
         self.cells, self.domain, self.order, self._true_in_air = cells, domain, order, true_in_air
         self.comm: MPI.Comm = domain.comm
-        self._space = dolfinx.fem.functionspace(domain, basix.ufl.element("N1curl", "tetrahedron", order))
+        # The first kind has the top degree of a field along a long cell only beside a huge gradient, so it loses an
+        # order there. The second kind has it whole
+        family = "N2curl" if cells.along_x else "N1curl"
+        self.scalar_order = order + cells.along_x  # of the functions whose gradients are in the space
+        self._space = dolfinx.fem.functionspace(domain, basix.ufl.element(family, "tetrahedron", order))
         self.element = self._space.element.basix_element
         count = domain.topology.index_map(3).size_local
         self.own_cells: Ints = np.array(domain.topology.original_cell_index[:count])
@@ -144,10 +148,13 @@ class Space:
     def _fixed(self) -> Bools:
         """The unknowns, ghosts included, that are held at zero: in a perfect conductor, and the air's gauge."""
         fixed = self._among(self._dofs[self.cells.is_perfect[self.own_cells]])
-        if self._true_in_air:
+        if self._true_in_air or self.cells.along_x:
             return fixed
         in_air = self.cells.is_air[self.own_cells]
-        return fixed | (self._among(self._dofs[in_air][:, _gauge(self.element)]) & ~self._among(self._dofs[~in_air]))
+        return fixed | (
+            self._among(self._dofs[in_air][:, _gauge(self.element, self.scalar_order)])
+            & ~self._among(self._dofs[~in_air])
+        )
 
     def _among(self, dofs: Ints) -> Bools:
         """Marks the unknowns that any rank names."""
@@ -176,10 +183,10 @@ def curl_of(derivatives: Floats) -> Floats:
     return np.stack([y[..., 2] - z[..., 1], z[..., 0] - x[..., 2], x[..., 1] - y[..., 0]], axis=-1)
 
 
-def _gauge(element: Any) -> list[int]:
+def _gauge(element: Any, scalar_order: int) -> list[int]:
     """For each edge, face and interior, functions enough to cancel the gradients of its scalar bubbles."""
     scalar = basix.create_element(
-        basix.ElementFamily.P, basix.CellType.tetrahedron, element.degree, basix.LagrangeVariant.gll_warped
+        basix.ElementFamily.P, basix.CellType.tetrahedron, scalar_order, basix.LagrangeVariant.gll_warped
     )
     gradients = scalar.tabulate(1, element.points)[1:, :, :, 0]
     moments = element.interpolation_matrix @ gradients.reshape(-1, scalar.dim)
@@ -239,9 +246,12 @@ def pencil_of(stiffness: ufl.Form, mass: ufl.Form, fixed: Bools, ordering: int =
 def _air_conductivity(cells: Cells, omegas: Floats) -> Floats:
     """(cell, 1) in S/m: too small to matter, but in small cells enough to hold gradients above round-off."""
     height = np.ptp(cells.mesh.points[:, 2])
+    lengths = cells.mesh.edge_lengths.max(axis=1, keepdims=True)
     least = cells.conductivity[cells.conductivity > 0].min()
     unfelt = 1e-4 / (omegas.max() * MU0 * height**2)
     resolved = 1e-11 / (omegas.min() * MU0 * cells.heights.min(axis=1, keepdims=True) ** 2)
+    if not cells.along_x:  # The gauge leaves gradients that grow with a cell's length, which must not be felt either
+        resolved = np.minimum(resolved, unfelt * (height / lengths) ** 2)
     return np.minimum(np.maximum(unfelt, resolved), 1e-5 * least)
 
 

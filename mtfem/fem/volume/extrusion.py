@@ -1,0 +1,42 @@
+"""Meshes of models that do not change along x: one prism of three cells for each triangle of the section.
+
+Long cells gain from a split only if it runs their whole length, so the section is split and drawn out again.
+"""
+
+import numpy as np
+
+from mtfem.arrays import Ints
+from mtfem.fem.volume.cells import EDGES, FACES
+from mtfem.meshing.mesh import Mesh
+from mtfem.meshing.volume import split_edges
+from mtfem.model.earth import Earth
+
+# Corners 0 to 2 of a prism are on the near side in the order of their nodes, so that neighbours agree
+_PRISM = np.array([[0, 1, 2, 5], [0, 1, 4, 5], [0, 3, 4, 5]])
+
+
+def extruded(mesh: Mesh) -> tuple[Mesh, Ints]:
+    """The side at the least x drawn out to the greatest, and for each prism the cell that its triangle came from."""
+    x = mesh.points[:, 0]
+    on_side = x <= x.min() + 1e-9 * np.ptp(x)
+    cells, faces = np.nonzero(on_side[mesh.cells[:, FACES]].all(axis=2))
+    corners = np.take_along_axis(FACES[faces], np.argsort(mesh.cells[cells[:, None], FACES[faces]]), axis=1)
+    nodes, triangles = np.unique(mesh.cells[cells[:, None], corners], return_inverse=True)
+    points = np.column_stack([np.repeat([x.min(), x.max()], len(nodes)), np.tile(mesh.points[nodes, 1:], (2, 1))])
+    prisms = np.hstack([triangles.reshape(-1, 3), triangles.reshape(-1, 3) + len(nodes)])
+    bulge = None
+    if mesh.bulge is not None:
+        between = np.zeros((len(cells), 4, 4, 3))
+        between[:, EDGES[:, 0], EDGES[:, 1]] = between[:, EDGES[:, 1], EDGES[:, 0]] = mesh.bulge[cells] * [0, 1, 1]
+        first, second = (corners[:, _PRISM[:, ends] % 3] for ends in EDGES.T)
+        bulge = between[np.arange(len(cells))[:, None, None], first, second].reshape(-1, 6, 3)
+    return Mesh(points, prisms[:, _PRISM].reshape(-1, 4), np.repeat(mesh.material[cells], 3), bulge), cells
+
+
+def split_along_x(mesh: Mesh, edges: Ints, earth: Earth | None) -> tuple[Mesh, Ints]:
+    """As `split_edges`, for a mesh from `extruded`."""
+    near = np.sort(edges % (len(mesh.points) // 2), axis=1)
+    near = near[np.sort(np.unique(near, axis=0, return_index=True)[1])]
+    split, parents = split_edges(mesh, near[near[:, 0] != near[:, 1]], earth)
+    drawn, cells = extruded(split)
+    return drawn, (parents[cells, None] // 3 * 3 + np.arange(3)).ravel()
