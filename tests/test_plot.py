@@ -4,7 +4,6 @@ import io
 import itertools
 from dataclasses import replace
 
-import matplotlib
 import numpy as np
 import pytest
 import shapely
@@ -208,10 +207,19 @@ def test_rows_without_an_answer_are_marked_and_spoil_nothing():
 def test_names_stay_text():
     names = (r"$\nonsense{$", "_" + "long" * 10 + "7")
     result = result_of(coast(names=names))
-    with matplotlib.rc_context({"svg.fonttype": "none"}):
-        for figure in (plot.curves(result, compare={names[0]: result}), plot.relief(result), plot.errors(result)):
-            figure.savefig(page := io.StringIO(), format="svg")
-            assert names[0] in page.getvalue() and "…onglong7" in page.getvalue()
+    for figure in (plot.curves(result, compare={names[0]: result}), plot.relief(result), plot.errors(result)):
+        # Read as mathematics, the first name could not be drawn at all
+        assert {text.get_text() for text in drawn(figure).findobj(Annotation)} >= {names[0], "_longlong…onglong7"}
+
+
+def test_a_section_of_the_current_is_the_field_over_each_materials_resistivity():
+    def uniform_field(points, period, side):
+        return np.broadcast_to([[0.0, 1], [1, 0], [0, 0]], (2, len(points), 3, 2))
+
+    figure = drawn(plot.fields(result_of(coast(2), sampler=uniform_field), 10))
+    assert figure.axes[-1].get_ylim() == pytest.approx((1 / 100, 1 / 0.3))
+    assert figure.axes[0].images[0].get_array()[0, 0, 3] == 0  # none flows in the air
+    assert figure.axes[0].patches and not figure.axes[-2].patches  # only TM's flows in the section
 
 
 def test_an_error_is_never_rounded_down():

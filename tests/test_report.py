@@ -124,14 +124,12 @@ def test_paraview_gets_curved_edges(corners, edge, tmp_path):
     assert grid.compute_cell_sizes()["Area"] == pytest.approx([0.5 + 0.3 / 2])
 
 
-def test_fields_reach_pictures_and_paraview_on_two_ranks(python, tmp_path):
+def test_two_ranks_write_one_report_and_the_exact_currents_for_paraview(python, tmp_path):
     script = """
 import mtfem
 model = mtfem.Model(dimension=2, periods=[1], site=[mtfem.Site("A", y=0)], layer=[mtfem.Layer([100, 25, 25])])
 result = mtfem.simulate(model)
 mtfem.plot.write_paraview(result, "fields.vtu", periods=1)
-figure = mtfem.plot.fields(result)
-assert figure.axes[0].patches and not figure.axes[1].patches  # only TM's current flows in the section
 assert len(mtfem.plot.write_report(result, "out")) == 4
 """
     ended = python("-c", script, cwd=tmp_path, ranks=2)

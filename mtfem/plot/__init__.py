@@ -134,7 +134,7 @@ def fields(
     """
     _choices.check_option("quantity", quantity, _fields.QUANTITIES)
     cut = _choices.choose_cut(result.problem, x, y)
-    return _fields.fields_figure(result, _mesh_of(result), period, quantity, cut)
+    return _fields.fields_figure(result, period, quantity, cut)
 
 
 def sea_effect(effect: "SeaEffect") -> Figure:

@@ -6,7 +6,6 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 
 from mtfem.arrays import Complexes, Floats, Ints
-from mtfem.meshing.mesh import Mesh
 from mtfem.plot import _style as style
 from mtfem.plot._geometry import Cut, cut_cells, material_at
 from mtfem.plot._section import draw_ground, frame_section, image_extent, section_heights, section_windows
@@ -27,11 +26,13 @@ def sample(result: Result, points: Floats, material: Ints, period: float | None)
     return float(fields["period"]), found
 
 
-def fields_figure(result: Result, mesh: Mesh, period: float | None, quantity: str, cut: Cut) -> style.Figure:
+def fields_figure(result: Result, period: float | None, quantity: str, cut: Cut) -> style.Figure:
     windows = section_windows(result.problem, cut)
     points = np.array([cut.points(*_grid(window)) for window in windows]).reshape(-1, 3)
-    # By the mesh and not the model: where they differ, J would be off by the contrast between sea and rock
-    material = material_at(points[:, [cut.along, 2]], *cut_cells(mesh, cut))
+    if result.mesh is None:
+        material = result.problem.earth.material_at(*points.T)
+    else:  # where the mesh and the model differ, J would be off by the contrast between sea and rock
+        material = material_at(points[:, [cut.along, 2]], *cut_cells(result.mesh, cut))
     seconds, found = sample(result, points, material, period)
     field = found[quantity].reshape(len(windows), *_PIXELS, 3, 2)
     strength = np.linalg.norm(field, axis=3)

@@ -33,7 +33,7 @@ _FEW_PERIODS = 4  # fewer than this are better read as lines along the sites tha
 # Each picture's part of the report, and its caption
 _PLACES = {
     "map.png": ("Model", "The relief and the sites."),
-    "model.png": ("Model", "A section through the model near its sites."),
+    "model.png": ("Model", "A section near the sites. The black line is the ground as given, before meshing."),
     "mesh.png": ("Model", "The mesh, without the air and with one quarter cut away."),
     **dict.fromkeys(_CURVE_SHEETS, ("Responses", "Sounding curves. A row of sites shares its scales.")),
     "pseudosections.png": ("Responses", "Pseudosections."),

@@ -49,7 +49,12 @@ def arrows_figure(result: Result, columns: Ints, convention: Arrows) -> style.Fi
     lengths = np.linalg.norm([arrows.real, arrows.imag], axis=-1).max(axis=0)
     typical = max(0.05, float(np.percentile(np.nan_to_num(lengths), 90, method="higher")))
     common: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": typical / (1.8 * _symbol_size(chart))}
-    common |= {"units": "inches", "width": 0.016 if len(chart.sites) < 80 else 0.007, "headwidth": 4, "zorder": 4}
+    common |= {
+        "units": "inches",
+        "width": 0.016 if len(chart.sites) <= style.CROWD else 0.007,
+        "headwidth": 4,
+        "zorder": 4,
+    }
     for axes, column, own in zip(panels, columns, np.moveaxis(arrows, 1, 0), strict=True):
         sites, data = _observed_near(result, column)
         if sites.size:
@@ -100,7 +105,7 @@ def _add_ellipses(axes: Axes, places: Floats, transfer: Complexes, size: float, 
     shapes = EllipseCollection(
         major, minor, 90 - tensor.strike, units="xy", offsets=places, offset_transform=axes.transData
     )
-    shapes.set(linewidth=0.7, zorder=3, **colours)
+    shapes.set(linewidth=0.7 if len(places) <= style.CROWD else 0.2, zorder=3, **colours)
     if len(places):
         axes.add_collection(shapes, autolim=False)
 

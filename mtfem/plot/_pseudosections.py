@@ -152,7 +152,9 @@ def profiles_figure(result: Result, columns: Ints) -> style.Figure:
     for row, panels in enumerate(rows):
         for axes, (title, values) in zip(grid[row], panels.items(), strict=True):
             axes.set_prop_cycle(color=colours)
-            curves = axes.plot(line.places[line.order], values, ".-" if len(values) < 80 else "-", linewidth=1)
+            curves = axes.plot(
+                line.places[line.order], values, ".-" if len(values) <= style.CROWD else "-", linewidth=1
+            )
             axes.grid(color=style.FAINT, linewidth=0.5)
             axes.set_ylabel(title, fontsize=style.SMALL)
             line.frame(axes, top=row == 0, bottom=row == len(rows) - 1, room=28)

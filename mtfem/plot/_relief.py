@@ -5,7 +5,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import LightSource, LinearSegmentedColormap, ListedColormap, TwoSlopeNorm
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap, TwoSlopeNorm
 from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
@@ -47,9 +47,9 @@ class ReliefColours:
 
     def shaded(self) -> Floats:
         """Lit from the top left."""
-        light = LightSource().hillshade(-self.z, vert_exag=40 / float(np.ptp(self.z) + 1e-3))
-        colours = self.of(self.z, self.wet)[..., :3]
-        return np.clip(colours * (1 + 0.35 * (light - np.median(light)))[..., None], 0, 1)
+        rise = -np.add(*np.gradient(self.z)) / (np.ptp(self.z) + 1e-3)
+        light = 1 + np.clip(8 * rise, -0.2, 0.06)
+        return np.clip(self.of(self.z, self.wet)[..., :3] * light[..., None], 0, 1)
 
     def explain(self, beside: Axes) -> None:
         bar = style.colour_bar(self.scale, beside, "Elevation (m)", aspect=30)
