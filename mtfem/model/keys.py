@@ -59,9 +59,11 @@ def needed(check: Check) -> Any:
     return dataclasses.field(metadata={"check": check})
 
 
-@cache
-def _keys(table: type) -> dict[str, dataclasses.Field[Any]]:
+def _find_keys(table: type) -> dict[str, dataclasses.Field[Any]]:
     return {field.name: field for field in dataclasses.fields(table) if "check" in field.metadata}
+
+
+_keys: Callable[[type], dict[str, dataclasses.Field[Any]]] = cache(_find_keys)
 
 
 class Table:

@@ -57,7 +57,7 @@ class Patch:
         """[[south, north], [west, east]] in metres from the origin, around the whole grid."""
         lattice = np.meshgrid(*(np.linspace(axis[0], axis[-1], 41) for axis in (self.columns, self.rows)))
         places = np.ma.masked_invalid(self.chart.to_compass(*lattice))
-        box = np.column_stack([places.min(axis=(1, 2)), places.max(axis=(1, 2))]).data
+        box = np.asarray(np.column_stack([places.min(axis=(1, 2)), places.max(axis=(1, 2))]))
         # The edges of a projected grid bow out between the samples
         return box if self.chart.crs == LOCAL else box + 1e-3 * np.diff(box) * [-1, 1]
 

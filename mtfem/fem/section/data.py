@@ -1,5 +1,7 @@
 """A mode's data at the sites: its impedance and any tipper, from fields over (frequency, field, site)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mtfem.arrays import Complexes, Floats, Ints
@@ -26,8 +28,8 @@ def swelling(fields: Complexes, bases: Ints) -> Floats:
         return np.nan_to_num(_data(fields, bases)[2][:, 1:].max(axis=1, initial=1).T, nan=1, posinf=1)
 
 
-def derivatives(fields: Complexes, bases: Ints, groups: list[Ints]) -> Complexes:
-    """Over (group, field, site): the derivative of each group's summed relative data by the (field, site) fields."""
+def derivatives(fields: Complexes, bases: Ints, groups: Sequence[Ints]) -> Complexes:
+    """Over (group, field, site): the derivative of each group's summed relative data, at one frequency."""
     with np.errstate(all="ignore"):
         data, base, scale = (values[0] for values in _data(fields[None], bases))
         # Scattered phases, so that the data of one sum do not cancel

@@ -69,7 +69,7 @@ class SectionScheme:
         tolerance, own = self._problem.tolerance, self._problem.own_mesh
         whole, fidelity = self._first_mesh(3 * tolerance) if own is None else (Triangulation.of(own), 0.0)
         order = 3 if tolerance >= 5e-3 else 4 if tolerance >= 2e-4 else 5
-        plan = {"mesh": whole.arrays(), "order": order, "fidelity": fidelity, "thinner": None}
+        plan: Plan = {"mesh": whole.arrays(), "order": order, "fidelity": fidelity, "thinner": None}
         while self.forecast(plan)[1] > self._memory and plan["order"] > 2:
             plan["order"] -= 1
         return self._scouted(plan)

@@ -28,6 +28,7 @@ def pickups(problem: Problem, triangulation: Triangulation) -> Pickups:
     y, z = triangulation.points.T
     on_ground = np.sort(y[np.abs(z - ground.depth(0.0, y)) < TOUCHING])
     parts = []
+    span: Floats
     for site, station in enumerate(problem.stations):
         if station.dipole is None:
             at, shares, span = np.array([station.y]), np.ones(1), np.full(1, TOUCHING)

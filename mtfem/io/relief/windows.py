@@ -24,7 +24,7 @@ def read_windows(raster: Raster, chart: Chart, sites: Floats, reach: float) -> t
             axis.covering(*ends) for axis, ends in zip((rows, columns), _bounds(chart, sites, margin), strict=True)
         )
         size = (down.stop - down.start) * (across.stop - across.start)
-        last = size <= WHOLE_NODES or margin < max(0.2 * np.diff(sites).max(), 100)
+        last = size <= WHOLE_NODES or margin < max(0.2 * float(np.diff(sites).max()), 100)
         stride = int(np.ceil(np.sqrt(size / (SURVEY_NODES if last else THINNED_NODES))))
         windows = [window for window in windows if window[:2] != (down, across) and window[2] > stride]
         windows.append((down, across, stride))
@@ -60,11 +60,11 @@ class _Axis:
 def _bounds(chart: Chart, sites: Floats, margin: float) -> list[tuple[float, float]]:
     """Of the row and of the column coordinate."""
     box = sites + [-margin, margin]
-    north, east = np.meshgrid(*(np.linspace(*ends, 65) for ends in box))
+    north, east = np.meshgrid(*(np.linspace(low, high, 65) for low, high in box))
     column, row = (axis[np.isfinite(axis)] for axis in chart.from_compass(north, east))
     if not row.size:
         return [(0.0, 0.0)] * 2
-    bounds = [(row.min(), row.max()), (column.min(), column.max())]
+    bounds = [(float(axis.min()), float(axis.max())) for axis in (row, column)]
     if chart.meridian is not None:
         for pole in (-90.0, 90.0):
             place = np.ravel(chart.to_compass(np.array(chart.meridian), np.array(pole)))

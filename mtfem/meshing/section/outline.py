@@ -96,7 +96,8 @@ def draw_outline(earth: Earth, centre: float, reaches: Floats, arc_angle: float)
     inscribed = iter(polygons)
     shapes = tuple(Prism(next(inscribed)) if isinstance(shape, Cylinder) else shape for shape in earth.shapes)
     material = replace(earth, shapes=shapes).material_at(0.0, *_unsqueezed(inside).T)
-    faces, materials = [], []
+    faces: list[shapely.Polygon] = []
+    materials: list[int] = []
     for each_ring, each_material in sorted({*zip(ring.tolist(), material.tolist(), strict=True)}):
         if each_ring < len(frames):
             merged = shapely.coverage_union_all(pieces[(ring == each_ring) & (material == each_material)])
