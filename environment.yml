@@ -30,4 +30,5 @@ dependencies:
   - scipy>=1.13
   - setuptools
   - shapely>=2.1
+  - threadpoolctl
   - xarray
