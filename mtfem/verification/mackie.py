@@ -8,6 +8,7 @@ import numpy as np
 from mtfem.arrays import Complexes, Floats
 from mtfem.model.description import Body, Box, Grid, Layer, Model, Site
 from mtfem.reference import Propagator, finite_differences
+from mtfem.reference._fd.passes import ORDER
 from mtfem.responses.table import apparent_resistivity
 from mtfem.responses.transfer import row_error
 from mtfem.simulation import simulate
@@ -22,6 +23,7 @@ _HALF_Y = np.array([3, 9, 14, 18, 20, 22.5, 28, 42, 80, 200])
 _X, _Y = np.union1d(-_HALF_X, _HALF_X), np.union1d(-_HALF_Y, _HALF_Y)
 _Z = np.array([-75, -30, -12, -5, -2, -0.7, -0.2, 0, 0.2, 0.55, 1.1, 2, 3.2, 5, 7.3, 10, 15, 22, 30])
 _PROFILE = np.array([-40, -30, -25, -15, -10, -5, 5, 10, 15, 25, 30, 40.0])
+_LINES = "fe, or 2-D fd for the long blocks"
 _PLACES = [*((x, 0) for x in _PROFILE), (-10, 15), (-10, 25), (10, 15), (10, 25)]
 
 
@@ -70,16 +72,16 @@ def _refined(nodes: Floats, contacts: list[int], factor: float) -> list[float]:
 def _convergence(report: Report) -> None:
     model = two_blocks()
     elements = simulate(model)
-    transfers, errors, rows, times = {"fe": elements.transfer}, [], [], []
+    transfers, errors, tippers, rows, times = {"fe": elements.transfer}, [], [], [], []
     for factor in REFINEMENTS:
         x, y, z = (_refined(*axis, factor) for axis in ((_X, [-20, 0, 20]), (_Y, [-20, 20]), (_Z, [0, 10])))
         name = f"fd, {len(x) - 1} × {len(y) - 1} × {len(z) - 1}"
         transfers[name], seconds = _solve(replace(model, grid=Grid(x=x, y=y, z=z)))
         errors.append(row_error(transfers[name], elements.transfer))
         times.append(seconds)
-        tipper = abs(transfers[name] - elements.transfer)[:, :, 2].max()
+        tippers.append(abs(transfers[name] - elements.transfer)[:, :, 2].max())
         cells = [f"{percent(error.max())} / {percent(np.median(error))}" for error in errors[-1].T]
-        rows.append([name, f"{seconds:.1f} s", *cells, f"{tipper:.4f}"])
+        rows.append([name, f"{seconds:.1f} s", *cells, f"{tippers[-1]:.4f}"])
     heads = ["", "a period", *(f"{period:g} s" for period in PERIODS), "tipper"]
     title = (
         f"Against fe ({elements.unknowns:,} unknowns): the worst / median error, and the tipper's greatest difference"
@@ -87,19 +89,24 @@ def _convergence(report: Report) -> None:
     report.tables.append(Table(title, heads, rows))
 
     worst = np.array([error.max(axis=0) for error in errors])
+    _, coarsest, *_, finest = transfers.values()
+    allowed = row_error(coarsest, finest).max(axis=0) / (REFINEMENTS[-1] ** ORDER - 1) + elements.error.max(axis=0)
     report.checks += [
         Check("fe's own estimate of its error", elements.error.max(), model.tolerance),
         Check("the time for a period on 28 × 19 × 18 cells", times[0], 30, "s"),
         Check("the worst error on each grid over that on the one before", (worst[1:] / worst[:-1]).max(), 1, ""),
-        Check("the finest grid against fe", worst[-1].max(), 0.02),
-        Check("the finest grid's tipper against fe", tipper, 0.01, ""),
+        Check("the same for the tipper alone", np.divide(tippers[1:], tippers[:-1]).max(), 1, ""),
+        Check("the finest grid's worst error over what both methods allow for", (worst[-1] / allowed).max(), 1, ""),
     ]
     _profiles(report, transfers)
 
 
 def _profiles(report: Report, transfers: dict[str, Complexes]) -> None:
     def add(title: str, unit: str, values: dict[str, Floats], log: str = "") -> None:
-        series = [Series(name, _PROFILE, y, "line" if name == "fe" else "marks") for name, y in values.items()]
+        series = [
+            Series(_LINES, _PROFILE, y, "line") if name == "fe" else Series(name, _PROFILE, y)
+            for name, y in values.items()
+        ]
         report.panels.append(Panel(title, "x (km)", unit, series, log))
 
     along = {name: transfer[: _PROFILE.size] for name, transfer in transfers.items()}
@@ -133,7 +140,7 @@ def _long_body(report: Report) -> None:
             columns[f"{mode} {name}"] = [
                 f"{a:.4g} {b:6.2f}°" for a, b in zip(values, np.angle(z, deg=True), strict=True)
             ]
-        series = [Series("fd in 2-D", _PROFILE, rho[1], "line"), Series("fd, 28 × 19 × 18", _PROFILE, rho[0])]
+        series = [Series(_LINES, _PROFILE, rho[1], "line"), Series("fd, 28 × 19 × 18", _PROFILE, rho[0])]
         report.panels.append(Panel(f"Blocks 200 km long at 10 s: {mode}", "x (km)", "ohm-m", series, "y"))
         report.checks.append(Check(f"blocks 200 km long against 2-D in {mode}", apart[mode], 0.01))
     rows = [[f"{x:g}", *cells] for x, *cells in zip(_PROFILE, *columns.values(), strict=True)]

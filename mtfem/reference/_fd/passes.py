@@ -17,6 +17,8 @@ from mtfem.responses.transfer import SiteFields, row_error
 
 RATIO = 1.5  # of the densities of two grids that are compared
 LEAST_RATIO = 1.25  # grids closer than this say too little about each other
+# The power of the cell size that the error is trusted to fall by: 2 in theory, but less at corners and steps
+ORDER, STAIRCASE_ORDER = 1.5, 1.0
 STAIRCASE_MARGIN = 1.5  # on random sloping models the bare estimate was up to this much too low
 LEAST_DENSITY = 0.3
 FIRST_DENSITY = {2: 2.0, 3: 1.0}
@@ -74,8 +76,7 @@ class _Run:
         self.reasons = np.full(rows[1], "", object)
         self.largest: Layout | None = None
         self.cut, self.sloping = False, has_slopes(self.problem.earth)
-        # The power of the cell size that the error is trusted to fall by: 2 in theory, but less at corners and steps
-        self.order = 1.0 if self.sloping else 1.5
+        self.order = STAIRCASE_ORDER if self.sloping else ORDER
 
     def refine(self, gridder: Gridder, columns: Ints) -> None:
         def layout(density: float) -> Layout:
