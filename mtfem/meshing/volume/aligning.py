@@ -1,4 +1,4 @@
-"""Moving the nodes of a plan and flipping its edges, so that they come to lie along ridges, valleys and shelf breaks."""
+"""Moving the nodes of a plan and flipping its edges, so that they lie along ridges, valleys and shelf breaks."""
 
 from collections import Counter
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from mtfem.arrays import Floats
+from mtfem.arrays import Floats, Ints
 from mtfem.meshing.volume.interfaces import SAME
 from mtfem.meshing.volume.sizing import Sizing
 from mtfem.meshing.volume.sweep import Column
 from mtfem.meshing.volume.terrain import Terrain
 from mtfem.meshing.volume.triangulation import edges_of
-from mtfem.model.earth import SEA, Earth
+from mtfem.model.earth import SEA
 from mtfem.model.physics import skin_depth
 from mtfem.model.problem import Problem
 
@@ -36,7 +36,7 @@ class Columns:
         deepest = np.where(problem.earth.is_wet(x, y), np.minimum(z, floor), 0).max()
         self._sea_grace = np.minimum(deepest / self._sea_skin, _FADED)
         path = floor[:, None] + (z - floor).clip(0)[:, None] * np.linspace(0.01, 0.99, 50)
-        skins = self._rock_skin(problem.earth, x[:, None], y[:, None], path)
+        skins = self._rock_skin(x[:, None], y[:, None], path)
         self._rock_grace = np.minimum(((z - floor).clip(0)[:, None] * (1 / skins).mean(axis=1)).max(axis=0), _FADED)
 
     def down(self, levels: Floats) -> list[Column]:
@@ -51,7 +51,7 @@ class Columns:
             mark = np.where(marks > z + SAME, marks, floor).min(axis=0)
             # A node on a contact takes the finer of the materials that meet there
             x, y = np.moveaxis(self._points + _SIDES[:, None], -1, 0)
-            skins = self._rock_skin(self._earth, x, y, z + np.minimum(mark - z, self._spacing) / 2)
+            skins = self._rock_skin(x, y, z + np.minimum(mark - z, self._spacing) / 2)
             flat = self._flat_height(skins.min(axis=0), decay, under[:, None])
             following = _step(z, np.minimum(flat, self._height(under)), mark)
             decay = decay + (following - z)[:, None] / skins.min(axis=0)
@@ -62,7 +62,7 @@ class Columns:
 
     def up(self) -> list[Column]:
         """From the ground through the sea to the ceiling of the domain, in metres above sea level."""
-        z = np.zeros(len(self._ground))
+        z: Floats = np.zeros(len(self._ground))
         stops = [np.where(self._water > 0, z, -self._ground)]
         while (z < self._water).any():
             decay = z[:, None] / self._sea_skin - self._sea_grace
@@ -85,9 +85,9 @@ class Columns:
             self._reach + self._sizing.growth * abs(under), self._sizing.height(self._points, under)
         )
 
-    def _rock_skin(self, earth: Earth, x: Floats, y: Floats, z: Floats) -> Floats:
+    def _rock_skin(self, x: Floats, y: Floats, z: Floats) -> Floats:
         """Skin depths with a last axis of periods; no field enters a perfect conductor, so it needs no cells."""
-        least = earth.resistivity.min(axis=1)[earth.rock_at(x, y, z)]
+        least = self._earth.resistivity.min(axis=1)[self._earth.rock_at(x, y, z)]
         return skin_depth(np.where(least > 0, least, np.inf)[..., None], self._sizing.periods)
 
     def _flat_height(self, skins: Floats, decay: Floats, under: Floats) -> Floats:
@@ -102,7 +102,7 @@ def _step(z: Floats, height: Floats, mark: Floats) -> Floats:
     return np.where(left < 1.5 * height, mark, z + np.minimum(height, 0.42 * left))
 
 
-def _spacing(points: Floats, edges: np.ndarray, along_x: bool) -> Floats:
+def _spacing(points: Floats, edges: Ints, along_x: bool) -> Floats:
     """The mean length of the edges at each node."""
     spans = points[edges[:, 0]] - points[edges[:, 1]]
     lengths = abs(spans[:, 1]) if along_x else np.hypot(*spans.T)

@@ -7,7 +7,7 @@ import numpy as np
 from mtfem.arrays import Bools, Floats, Ints
 from mtfem.meshing.mesh import CELL_EDGES, Mesh
 from mtfem.meshing.volume.misfit import SAMPLES
-from mtfem.meshing.volume.topology import edge_keys, faces_of, signed_volumes, unique_edges
+from mtfem.meshing.volume.topology import edge_keys, faces_of, unique_edges
 from mtfem.meshing.volume.untangling import jacobian_bounds, untangle
 from mtfem.model.earth import FIRST_LAYER, Earth
 from mtfem.model.shapes import Ball, Cylinder
@@ -90,21 +90,21 @@ def curve(mesh: Mesh, earth: Earth) -> Mesh:
         free[faces[own]] = 0
     free[faces[sides[:, 0] < FIRST_LAYER, :3]] = 0  # Sites stand on the ground's nodes
 
-    # Only the cells beside the faces make room
-    near = (wanted != start).any(axis=1)[cells].any(axis=1)
+    # Only the cells beside the faces, and those bent before, make room
+    near = (wanted != start).any(axis=1)[cells].any(axis=1) | start[cells[:, 4:]].any(axis=(1, 2))
     free[np.setdiff1d(np.arange(len(start)), cells[near])] = 0
     near |= free.any(axis=(1, 2))[cells].any(axis=1)
     lengths = np.linalg.norm(mesh.points[edges[:, 0]] - mesh.points[edges[:, 1]], axis=1)
     reach = np.r_[np.full(count, np.inf), lengths]
     np.minimum.at(reach, edges, lengths[:, None])
-    volumes = 6 * signed_volumes(mesh.points[mesh.cells[near]])
+    volumes = jacobian_bounds(start[cells[near]]).mean(axis=1)
     wanted = untangle(wanted, cells[near], free * reach[:, None, None], volumes)
     reached = _as_far_as_valid(start, wanted, cells[near], volumes)
     return replace(mesh, points=reached[:count], bulge=reached[cells[:, 4:]] if reached[count:].any() else None)
 
 
 def _shifts(body: Round, places: Floats, freedom: Floats, height: Floats | float = 0.0) -> Floats:
-    """What takes each place to this height over the surface within its freedom; nothing where that only grazes the surface."""
+    """What takes each place, within its freedom, to this height over the surface; nothing if it would only graze."""
     offsets = body.offsets(places)
     towards = (freedom @ offsets[..., None])[..., 0]
     a, b = ((towards * body.axes) ** 2).sum(axis=1), (towards * offsets).sum(axis=1)

@@ -116,7 +116,7 @@ def _worst_places(problem: Problem, sizing: Sizing, meshed: Floats, wet: Bools, 
         blame = doubts + abs(lost.sum(axis=1))
         excess = np.maximum(excess, 2 * blame / blame.max())
 
-    failing = np.flatnonzero((excess > 1) & (sizes > min(earth.ground.spacing, np.ptp(sizing.box)) / 30))
+    failing = np.flatnonzero((excess > 1) & (sizes > min(earth.ground.spacing, float(np.ptp(sizing.box))) / 30))
     failing = failing[np.argsort(-excess[failing], kind="stable")]
     return np.asarray(samples.points[failing].mean(axis=1))
 

@@ -6,8 +6,9 @@ import numpy as np
 import shapely
 
 from mtfem.arrays import Floats
+from mtfem.errors import InputError
 from mtfem.meshing.volume.curving import round_bodies
-from mtfem.meshing.volume.interfaces import prism_faces
+from mtfem.meshing.volume.interfaces import lattices, prism_faces
 from mtfem.meshing.volume.misfit import conductance_misfit, water_depth
 from mtfem.meshing.volume.sizing import Sizing
 from mtfem.model.earth import Earth
@@ -16,6 +17,7 @@ from mtfem.model.physics import skin_depth
 from mtfem.model.problem import Problem
 from mtfem.model.shapes import Ball, Cylinder, Prism
 
+_MOST_FACES, _MOST_ROUND_BODIES = 4000, 100
 _GROWTH = 1.0
 _AT_SITES = 1.5  # the width of a site's cells, over its distance from where the model changes
 _NARROWEST = 1e-6  # of the widest cell at a site
@@ -31,6 +33,7 @@ def first_sizing(problem: Problem, periods: Floats, coarseness: float = 1.0, rea
     """For periods in seconds. `coarseness` scales the cells, and `reach` the margin round the sites."""
     earth, periods = problem.earth, np.asarray(periods, float)
     box, along_x = _domain(problem, float(periods.max()), reach), _runs_along_x(earth)
+    _refuse_too_many_bodies(earth, box)
     sites = problem.positions
     widest = float(np.diff(box[:2]).min()) / 8
     clear = np.minimum(_distance_to_bodies(earth, box, sites), _distance_to_relief(earth, sites, widest))
@@ -45,6 +48,19 @@ def first_sizing(problem: Problem, periods: Floats, coarseness: float = 1.0, rea
     )
     rings = sum(problem.tolerance < each for each in _COAST_RINGS)
     return Sizing(box, periods, sources, growth, layering, fidelity, rings, along_x).pruned()
+
+
+def _refuse_too_many_bodies(earth: Earth, box: Floats) -> None:
+    counts = (
+        (len(prism_faces(earth, box)), _MOST_FACES, "tops, bottoms and dipping faces of boxes and polygons"),
+        (len(lattices(earth, box)), _MOST_ROUND_BODIES, "spheres and circles"),
+    )
+    for count, most, what in counts:
+        if count > most:
+            raise InputError(
+                f"body: {count:,} {what} lie within reach of the sites, and a 3-D mesh can follow {most:,}. "
+                "Merge or simplify the bodies, or use --method fd."
+            )
 
 
 def _runs_along_x(earth: Earth) -> bool:

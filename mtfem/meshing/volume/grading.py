@@ -15,7 +15,7 @@ _FELT = 0.1  # of their distance from a site: smaller cells on the coast are lef
 
 
 def grade_to_coast(mesh: Mesh, problem: Problem, sizing: Sizing) -> Mesh:
-    """Split the edges that lead away from the coast near the sites, close to it, once for each of the sizing's rings."""
+    """Near the sites, split the edges that leave the coast, close to it, once for each of the sizing's rings."""
     if not sizing.coast_rings or SEA not in mesh.material:
         return mesh
     distances = site_distances(problem)

@@ -44,11 +44,11 @@ def conductance_misfit(
     """
     top = earth.resistivity[FIRST_LAYER].max()
     contrast = top / earth.resistivity[SEA].min()
-    sea = np.log((size + contrast * true[1]) / (size + contrast * meshed[1]))
+    sea = np.log((size + contrast * true[1]) / (size + contrast * meshed[1].clip(0)))
     return np.hypot(sea, _STEEPNESS * (true[0] - meshed[0]) / size)
 
 
-def relief_score(misfit: Floats, size: Floats, distance: Floats) -> Floats:
+def relief_score(misfit: Floats, size: Floats, distance: Floats | np.floating) -> Floats:
     """What a conductance misfit over a patch of this size does at a site at this distance from it."""
     return misfit * (size / (size + distance)) ** 2
 

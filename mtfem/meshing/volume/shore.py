@@ -9,7 +9,7 @@ from mtfem.model.earth import Earth
 
 LAND, SHORE, WATER = -1, 0, 1
 _SNAP = 0.35  # of an edge: a free node this close to the shore moves onto it
-_ON_SHORE = 0.02  # of an edge: a node of a wall this close to the shore counts as on it
+_ON_SHORE = 0.02  # of an edge: a node that cannot move and is this close to the shore counts as on it
 
 
 def cut_at_shore(plan: Triangulation, earth: Earth, fixed: set[int]) -> list[int]:
@@ -61,9 +61,8 @@ def _snap(plan: Triangulation, sides: list[int], edges: Ints, fractions: Floats,
         if fraction * np.hypot(u - x, v - y) < 4 * SAME:
             sides[node] = SHORE
         elif node not in fixed:
-            if node not in on_walls and plan.move(node, (x + fraction * (u - x), y + fraction * (v - y))):
-                sides[node] = SHORE
-            elif fraction < _ON_SHORE:
+            shore = x + fraction * (u - x), y + fraction * (v - y)
+            if (node not in on_walls and plan.move(node, shore)) or fraction < _ON_SHORE:
                 sides[node] = SHORE
 
 
