@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtfem.arrays import Bools, Ints
+from mtfem.arrays import Ints
 from mtfem.meshing.mesh import CELL_EDGES, Mesh
 from mtfem.meshing.volume.curving import curve
 from mtfem.meshing.volume.splitting import split
 from mtfem.meshing.volume.topology import edge_keys
-from mtfem.meshing.volume.untangling import jacobian_bounds
+from mtfem.meshing.volume.untangling import folded_cells
 from mtfem.model.earth import Earth
 
 
@@ -25,18 +25,8 @@ def split_edges(mesh: Mesh, edges: Ints, earth: Earth | None = None, fractions: 
     while True:
         finer, parents = split(mesh, edges, fractions)
         finer = finer if earth is None else curve(finer, earth)
-        spoilt = parents[_folded(finer) & ~_folded(mesh)[parents]]
+        spoilt = parents[folded_cells(finer) & ~folded_cells(mesh)[parents]]
         blamed = np.isin(edge_keys(edges), edge_keys(mesh.cells[spoilt][:, CELL_EDGES[3]]))
         if not blamed.any():
             return finer, parents
         edges, fractions = edges[~blamed], fractions[~blamed]
-
-
-def _folded(mesh: Mesh) -> Bools:
-    """Which cells are turned over in part, or would be if they were straight."""
-    folded = np.zeros(len(mesh.cells), bool)
-    if mesh.bulge is not None:
-        bent = mesh.bulge.any(axis=(1, 2))
-        bounds = jacobian_bounds(np.hstack([mesh.points[mesh.cells[bent]], mesh.bulge[bent]]))
-        folded[bent] = (bounds / bounds.mean(axis=1, keepdims=True)).min(axis=1) < 1e-3
-    return folded

@@ -7,8 +7,8 @@ from itertools import product
 
 import numpy as np
 
-from mtfem.arrays import Floats, Ints
-from mtfem.meshing.mesh import CELL_EDGES
+from mtfem.arrays import Bools, Floats, Ints
+from mtfem.meshing.mesh import CELL_EDGES, Mesh
 
 _AIM = 0.25  # of a cell's former volume: the least Jacobian that is sought
 _STEPS = 30
@@ -70,3 +70,13 @@ def untangle(vectors: Floats, cells: Ints, freedom: Floats, scales: Floats) -> F
         else:
             break
     return vectors
+
+
+def folded_cells(mesh: Mesh) -> Bools:
+    """Which cells are turned over in part, or would be if they were straight."""
+    folded = np.zeros(len(mesh.cells), bool)
+    if mesh.bulge is not None:
+        bent = mesh.bulge.any(axis=(1, 2))
+        bounds = jacobian_bounds(np.hstack([mesh.points[mesh.cells[bent]], mesh.bulge[bent]]))
+        folded[bent] = (bounds / bounds.mean(axis=1, keepdims=True)).min(axis=1) < 1e-3
+    return folded
