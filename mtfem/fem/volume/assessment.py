@@ -22,9 +22,10 @@ from mtfem.solve.stack import MPI
 
 # The error of an order, in units of its difference from the order below: see docs/method-3d.md
 _ERROR_PER_DIFFERENCE = {2: 1.0, 3: 0.5, 4: 0.7}
+_MOST_PER_DIFFERENCE = 2.0
 _BY_A_COAST = 0.9  # the least for a site on land beside a sea, whose edge is a singular line that orders cure slowly
 _THINNING_FACTOR = 1.2
-_THINNING_SHARE, _REACH_SHARE = 0.75, 0.15  # of the tolerance: past these the geometry is meshed again
+_THINNING_SHARE, _REACH_SHARE = 0.65, 0.15  # of the tolerance: past these the geometry is meshed again
 _STEERING = 0.3  # of what is allowed: smaller misses do not steer the refinement
 
 
@@ -53,8 +54,9 @@ def total_error(elements: Floats, thinning: Floats, rest: Floats) -> Floats:
 
 
 def allowed_for_elements(tolerance: float, thinning: Floats, rest: Floats) -> Floats:
-    """Never so little that the elements chase what they cannot cure."""
-    return np.sqrt(np.maximum((tolerance - rest).clip(0) ** 2 - thinning**2, (0.4 * tolerance) ** 2))
+    """What the other parts leave; the whole tolerance where they leave next to nothing, and the row is lost anyway."""
+    left = np.sqrt(((tolerance - rest).clip(0) ** 2 - thinning**2).clip(0))
+    return np.where(left > 0.2 * tolerance, left, tolerance)
 
 
 def too_thin(thinning: Floats, tolerance: float) -> Bools:
@@ -97,16 +99,15 @@ class Assessor:
         worth_remeshing = may_remesh and (
             whole.blame is not None or too_near(whole.reach, tolerance)[self.sought].any()
         )
+        lowest = self._agreed(lambda: self._solve(task, order - 2).transfer)
+        self._free()
         if not worth_remeshing:
             try:
-                return self._joined(self._agreed(lambda: self._improve(task, order, lower)))
+                return self._joined(self._agreed(lambda: self._improve(task, order, lower, lowest, must_answer)))
             except OutOfMemory:
                 if not must_answer:
                     raise
-        self._free()
-        lowest = self._agreed(lambda: self._solve(task, order - 2).transfer)
-        transfer = lower.fields.transfer(self.problem.bases)
-        elements = _worst(self._misses(order - 1, transfer, lowest))
+        elements = _worst(self._misses(order - 1, lower.fields.transfer(self.problem.bases), lowest))
         return self._joined(replace(lower, elements=elements, out_of_memory=not worth_remeshing))
 
     def _survey(self, task: Task, order: int, may_remesh: bool) -> Assessment:
@@ -126,10 +127,10 @@ class Assessor:
             fields, np.zeros_like(reach), thinning, reach, solution.sweep_error, space.unknowns, blame=blame
         )
 
-    def _improve(self, task: Task, order: int, lower: Assessment) -> Assessment:
+    def _improve(self, task: Task, order: int, lower: Assessment, lowest: Complexes, is_first: bool) -> Assessment:
         solution = self._solve(task, order)
         transfer, tolerance = solution.transfer, self.problem.tolerance
-        misses = self._misses(order, transfer, lower.fields.transfer(self.problem.bases))
+        misses = self._misses(order, transfer, lower.fields.transfer(self.problem.bases), lowest)
         result = replace(
             lower,
             fields=solution.fields,
@@ -140,16 +141,26 @@ class Assessor:
         if (result.error[task.sought] <= tolerance).all():
             return result
         allowed = allowed_for_elements(tolerance, result.thinning, result.reach + result.sweep)
-        adjoints = solution.adjoints(_steering(misses / allowed[..., None, None], task.sought))
+        misses = misses / allowed[..., None, None]
+        if is_first:  # On a coarse mesh two orders can agree by chance, so every site has a say
+            misses = np.exp(1j * np.angle(misses)) * np.maximum(np.abs(misses), 1.1 * _STEERING)
+        adjoints = solution.adjoints(_steering(misses, task.sought))
         self._free()
         return replace(result, roughness=roughness_of(solution.space, adjoints))
 
-    def _misses(self, order: int, transfer: Complexes, lower: Complexes) -> Complexes:
-        """The signed relative errors of `transfer`, judged by the order below."""
+    def _misses(self, order: int, transfer: Complexes, lower: Complexes, lowest: Complexes | None = None) -> Complexes:
+        """The signed relative errors of `transfer`, judged by the orders below."""
         x, y, _ = self.problem.positions.T
         by_coast = ~self.problem.earth.is_wet(x, y) & (self.cells.mesh.material == SEA).any()
         factors = np.maximum(_ERROR_PER_DIFFERENCE[order], _BY_A_COAST * by_coast)
-        return factors[:, None, None, None] * _relative(transfer - lower, transfer)
+        factors, step = factors[:, None], _relative(transfer - lower, transfer)
+        if lowest is not None:
+            # Steps that hardly shrink from order to order leave much to come: the rest of their geometric series
+            with np.errstate(divide="ignore", invalid="ignore"):
+                before = _worst(_relative(lower - lowest, transfer))
+                ratios = _worst(step) / np.maximum(before, np.median(before, axis=0))  # It may be small by chance
+                factors = np.fmax(factors, np.minimum(ratios / (1 - ratios).clip(0), _MOST_PER_DIFFERENCE))
+        return factors[..., None, None] * step
 
     def _task(self, columns: Ints) -> Task:
         domain = to_dolfinx(self.cells.mesh, self._group)

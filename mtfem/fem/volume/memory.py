@@ -61,8 +61,8 @@ def assembly_bytes(cell_count: int, order: int) -> float:
 
 
 def rough_bytes(unknowns: int) -> float:
-    """For a whole solve, before there is an analysis; on the high side."""
-    return 14e3 * unknowns * max(1, unknowns / 2e5) ** (1 / 3)
+    """For a whole solve, before there is an analysis."""
+    return 11e3 * unknowns * max(1, unknowns / 2e5) ** (1 / 3)
 
 
 def share_periods(comm: MPI.Comm, omegas: Floats, budget: Budget, solve_bytes: float) -> tuple[list[Ints], int]:

@@ -16,6 +16,7 @@ _LEAST_GROWTH, _MOST_GROWTH, _STEERING_GROWTH = 1.15, 3.5, 1.8
 _TRUST = 0.8  # the power of a foretold gain that is believed, since fields are not smooth at edges and coasts
 _STEP = 0.2  # the share of the cells that one round may cut
 _SPREAD = 8  # a round takes edges down to this many times less than the best
+_STEEPEST = 4  # the longest edge of a user's mesh, over its distance from a site
 _MOST_ROUNDS = 80
 
 
@@ -69,3 +70,27 @@ def _worth_splitting(mesh: Mesh, parts: Floats, lengths: Floats) -> Ints:
     order = order[: max(1, np.searchsorted(np.cumsum(around[order]), _STEP * len(mesh.cells)))]
     order = order[~beaten[order] & (worth[order] >= worth[order[0]] / _SPREAD)]
     return np.column_stack(np.divmod(keys[order], len(mesh.points)))
+
+
+def graded(cells: Cells, sites: Floats) -> Mesh:
+    """With no edge far longer than both its distance from a site and that site's own cells.
+
+    A cell that reaches from beside a site to far away holds the field there still, at any order, so that neither
+    the estimate nor the indicators see what it costs.
+    """
+    mesh = cells.mesh
+    owners, spots = cells.touching(sites)
+    widths = np.full(len(sites), np.inf)
+    np.minimum.at(widths, owners, mesh.edge_lengths[spots.cells].max(axis=1))
+    for _ in range(_MOST_ROUNDS):
+        edges = np.unique(np.sort(mesh.cells[:, EDGES].reshape(-1, 2), axis=1), axis=0)
+        starts, steps = mesh.points[edges[:, 0]], np.diff(mesh.points[edges], axis=1)[:, 0]
+        lengths, allowed = np.linalg.norm(steps, axis=1), np.full(len(edges), np.inf)
+        for site, width in zip(sites, widths, strict=True):
+            nearest = (((site - starts) * steps).sum(axis=1) / lengths**2).clip(0, 1)
+            distances = np.linalg.norm(starts + nearest[:, None] * steps - site, axis=1)
+            allowed = np.minimum(allowed, _STEEPEST * np.maximum(distances, width))
+        if not len(long := np.flatnonzero(lengths > allowed)):
+            break
+        mesh = split_edges(mesh, edges[long[np.argsort(-lengths[long], kind="stable")]])[0]
+    return mesh

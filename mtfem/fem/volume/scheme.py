@@ -11,7 +11,7 @@ from mtfem.fem.volume.assessment import Assessment, Assessor, allowed_for_elemen
 from mtfem.fem.volume.cells import Cells
 from mtfem.fem.volume.extrusion import extruded
 from mtfem.fem.volume.memory import Budget, rough_bytes
-from mtfem.fem.volume.refinement import refined
+from mtfem.fem.volume.refinement import graded, refined
 from mtfem.fem.volume.sampling import Sampler
 from mtfem.fem.volume.solution import Solution, Task
 from mtfem.fem.volume.space import unknowns_of
@@ -20,17 +20,18 @@ from mtfem.meshing.volume import GroundMisfit, Sizing, build_mesh, first_sizing,
 from mtfem.model.cover import out_of_reach
 from mtfem.model.problem import Problem
 from mtfem.responses.outcome import Side
-from mtfem.responses.transfer import SiteFields
 from mtfem.solve.ranks import wait_for_all
 from mtfem.solve.scheme import Estimate, OutOfMemory, Plan, Scheme
 from mtfem.solve.stack import MPI
 from mtfem.solve.sweep import SHIFT_SPAN, split_by_decades
 
 _FOURTH_ORDER_BELOW = 0.004  # the tolerance
-_FIRST_REACH, _FIRST_WIDTH, _FIRST_GROWTH = 2.0, 0.55, 0.8  # of the mesher's own: from a poorer start splits gain less
+_FIRST_REACH, _FIRST_WIDTH, _FIRST_GROWTH = 2.0, 0.35, 0.8  # of the mesher's own: from a poorer start splits gain less
+_COARSENESS = (1.0, 1.5, 2.2, 3.3)  # of first meshes, tried in turn until one fits in memory
 _MOST_REMESHINGS = 8
 _AIM = 0.7  # of the error allowed, so that a refinement seldom falls just short
-_BLAMED = 0.8  # the share of the thinning's error whose facets are made finer
+_TRUER = 0.6  # what each meshing again does to the misfit allowed in the relief
+_BLAMED = 0.5  # the share of the thinning's error whose facets are made finer
 
 
 def schemes(problem: Problem, comm: MPI.Comm, memory_bytes: float) -> list[Scheme]:
@@ -43,7 +44,7 @@ class Band:
     """`columns` are in order of rising frequency.
 
     A plan holds the mesh, the order, the sizing that the mesh was built from (None for the user's own), how often
-    it was built again, and whether an earlier pass gave an answer.
+    it was built again, and whether an earlier pass gave an answer worth keeping.
     """
 
     def __init__(self, problem: Problem, columns: Ints, comm: MPI.Comm, budget: Budget) -> None:
@@ -58,10 +59,15 @@ class Band:
         problem = self._problem
         plan = {"order": 3 + (problem.tolerance < _FOURTH_ORDER_BELOW), "remeshings": 0, "answered": False}
         if problem.own_mesh is not None:
-            return plan | {"mesh": asdict(problem.own_mesh), "sizing": None}
-        sizing = first_sizing(problem, problem.periods[self.columns], reach=_FIRST_REACH)
-        sources, growth = sizing.sources * [1, 1, 1, _FIRST_WIDTH], sizing.growth * _FIRST_GROWTH
-        return plan | self._built(replace(sizing, sources=sources, growth=growth))
+            own = Cells(problem.own_mesh, problem.earth.resistivity)
+            return plan | {"mesh": self._from_root(lambda: asdict(graded(own, problem.positions))), "sizing": None}
+        for coarseness in _COARSENESS:
+            sizing = first_sizing(problem, problem.periods[self.columns], coarseness, _FIRST_REACH)
+            sources, growth = sizing.sources * [1, 1, 1, _FIRST_WIDTH], sizing.growth * _FIRST_GROWTH
+            plan |= self._built(replace(sizing, sources=sources, growth=growth))
+            if self._may_fit(plan):
+                break
+        return plan
 
     def forecast(self, plan: Plan) -> tuple[int, float]:
         cells = self._cells(plan)
@@ -88,9 +94,9 @@ class Band:
             self.solve(plan)
         assert self._last is not None
         (result, misfit), self._last = self._last, None
-        plan, tolerance = plan | {"answered": True}, self._problem.tolerance
+        tolerance = self._problem.tolerance
         if result.out_of_memory:
-            return plan  # Now that there is an answer to keep, `solve` may say so
+            return plan | {"answered": True}  # Now that there is an answer to keep, `solve` may say so
         if self._may_remesh(plan) and (sizing := self._truer_geometry(plan, result, misfit)) is not None:
             return plan | self._built(sizing) | {"remeshings": plan["remeshings"] + 1}
         allowed = allowed_for_elements(tolerance, result.thinning, result.reach + result.sweep)
@@ -99,7 +105,8 @@ class Band:
             return None
         cells, roughness = self._cells(plan), result.roughness
         earth = None if plan["sizing"] is None else self._problem.earth
-        return plan | {"mesh": self._from_root(lambda: asdict(refined(cells, roughness, _AIM / excess, earth)))}
+        mesh = self._from_root(lambda: asdict(refined(cells, roughness, _AIM / excess, earth)))
+        return plan | {"mesh": mesh, "answered": True}
 
     def free(self) -> None:
         self._last = None
@@ -115,7 +122,12 @@ class Band:
         return Cells(self.mesh(plan), self._problem.earth.resistivity, along_x)
 
     def _may_remesh(self, plan: Plan) -> bool:
-        return plan["sizing"] is not None and plan["remeshings"] < _MOST_REMESHINGS
+        return plan["sizing"] is not None and plan["remeshings"] < _MOST_REMESHINGS and self._may_fit(plan)
+
+    def _may_fit(self, plan: Plan) -> bool:
+        """By a rule of thumb that does not depend on what the ranks hold just now."""
+        need = rough_bytes(unknowns_of(self._cells(plan), plan["order"])) / self._comm.size
+        return bool(self._comm.allreduce(need <= self._budget.allowance, MPI.LAND))
 
     def _truer_geometry(self, plan: Plan, result: Assessment, misfit: GroundMisfit | None) -> Sizing | None:
         """With a wider domain or finer relief, if either is called for."""
@@ -128,7 +140,7 @@ class Band:
             blamed = order[: 1 + np.searchsorted(np.cumsum(result.blame[order]), _BLAMED * result.blame.sum())]
             corners = self.mesh(plan).points[misfit.nodes[blamed], :2]
             widths = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).mean(axis=1)
-            sizing = sizing.finer(corners.mean(axis=1), 0.5 * widths)
+            sizing = replace(sizing.finer(corners.mean(axis=1), 0.5 * widths), fidelity=_TRUER * sizing.fidelity)
         return None if sizing is before else sizing
 
     def _built(self, sizing: Sizing) -> Plan:
