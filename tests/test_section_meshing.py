@@ -93,6 +93,7 @@ def test_thinned_relief_is_exact_at_the_sites_and_keeps_the_volume_of_the_sea():
 
 def test_the_error_covers_what_thinning_costs(monkeypatch):
     model = coast(points=multibeam(700))
+    monkeypatch.setattr("mtfem.meshing.section.thinning.FEW_POINTS", 100)
     thinned = mtfem.simulate(model, 0.02)
     monkeypatch.setattr("mtfem.meshing.section.thinning.FEW_POINTS", INF)
     whole = mtfem.simulate(model, 5e-3)

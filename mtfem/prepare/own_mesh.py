@@ -90,7 +90,23 @@ def read_own_mesh(model: description.Model, table: description.Mesh, notes: list
     facets, neighbours = inner_facets(path, mesh)
     surface = facets[fluid[neighbours[:, 0]] != fluid[neighbours[:, 1]]]
     mesh = replace(mesh, bulge=_bulge(mesh, read.bulge[kept] @ axes, surface, notes))
+    if mesh.bulge is not None and len(folded := np.flatnonzero(_folded(mesh))):
+        place = ", ".join(f"{length:g}" for length in mesh.centres[folded[0]])
+        raise InputError(
+            f"{path}: its curved edges turn {len(folded)} of its cells inside out, the first at [{place}] m. "
+            "Mesh finer there, or set Mesh.HighOrderOptimize = 2, or mesh with order 1."
+        )
     return MeshedEarth(ground_of(mesh.points[surface]), resistivity, names, mesh=mesh)
+
+
+def _folded(mesh: Mesh) -> Bools:
+    if mesh.dimension == 2:
+        from mtfem.meshing.section.first import overbent
+
+        return overbent(mesh, 1.0).any(axis=1)
+    from mtfem.meshing.volume.untangling import folded_cells
+
+    return folded_cells(mesh)
 
 
 def _materials(

@@ -13,7 +13,7 @@ from mtfem.fem.section.domain import FINEST, geometry_error, layout_for
 from mtfem.fem.section.modes import Mode, TransverseElectric, TransverseMagnetic
 from mtfem.fem.section.solving import MOST_HALVINGS, System, memory_for, refine, unknowns_of
 from mtfem.meshing.mesh import Mesh
-from mtfem.meshing.section.first import first_mesh, refined_to
+from mtfem.meshing.section.first import first_mesh
 from mtfem.meshing.section.thinning import thin_relief
 from mtfem.meshing.section.triangulation import Triangulation
 from mtfem.model.cover import out_of_reach
@@ -24,12 +24,12 @@ from mtfem.solve.scheme import Estimate, OutOfMemory, Plan, Scheme
 from mtfem.solve.sweep import split_by_decades
 
 BAND_SPAN = 4.1  # decades of period that share a mesh
-TRUST = 0.3  # the error of an order, as a share of its difference from the order below
+TRUST = 0.22  # the error of an order, as a share of its difference from the order below
 SWEEP_SHARE = 0.05  # of the tolerance
 AIMS = (0.25, 0.35)  # of the tolerance
 HIGHEST_ORDER = 6
-GUARD = 0.9  # and as a share of the bound that the adjoint solutions give; the larger of the two counts
-RELIEF_STEP = 6  # by which each thinning of the relief is more faithful than the last
+GUARD = 0.8  # and as a share of the bound that the adjoint solutions give; the larger of the two counts
+RELIEF_STEP = 4  # by which each thinning of the relief is more faithful than the last
 
 
 def schemes(problem: Problem, memory: float) -> list[Scheme]:
@@ -67,7 +67,7 @@ class SectionScheme:
 
     def first_plan(self) -> Plan:
         tolerance, own = self._problem.tolerance, self._problem.own_mesh
-        whole, fidelity = self._first_mesh(3 * tolerance) if own is None else (Triangulation.of(own), 0.0)
+        whole, fidelity = self._first_mesh(1.5 * tolerance) if own is None else (Triangulation.of(own), 0.0)
         order = 3 if tolerance >= 5e-3 else 4 if tolerance >= 2e-4 else 5
         plan: Plan = {"mesh": whole.arrays(), "order": order, "fidelity": fidelity, "thinner": None}
         while self.forecast(plan)[1] > self._memory and plan["order"] > 2:
@@ -99,17 +99,16 @@ class SectionScheme:
             relief = misfit(plan["thinner"], fields, problem.bases) / 2
         self._last: _Pass | None = _Pass(mode, blame, fields, elements * self._sought, relief)
         domain = geometry_error(problem, self._periods, self._layout) if problem.own_mesh is None else 0
-        return Estimate(self._site_fields(fields), elements + relief + sweep_error + domain, system.space.size)
+        return Estimate(self._site_fields(fields), elements + relief + sweep_error / 2 + domain, system.space.size)
 
     def refine(self, plan: Plan, failing: Bools) -> Plan | None:
         last, tolerance = self._last, self._problem.tolerance
         assert last is not None
-        if (last.relief_error > 0.4 * tolerance)[failing].any() and last.element_error.max() < tolerance:
+        if (last.relief_error > 0.4 * tolerance)[failing].any() and last.element_error.max() < 1.5 * tolerance:
+            self.free()
             whole, fidelity = self._first_mesh(plan["fidelity"] / RELIEF_STEP)
-            whole = refined_to(whole, last.mode.whole.mesh.centres, 1.7 * last.mode.whole.mesh.volumes)
-            finer: Plan | None = plan | {"mesh": whole.arrays(), "fidelity": fidelity, "thinner": last.fields}
-        else:
-            finer = self._finer(plan, last.mode, last.blame, last.element_error)
+            return self._scouted(plan | {"mesh": whole.arrays(), "fidelity": fidelity, "thinner": last.fields})
+        finer = self._finer(plan, last.mode, last.blame, last.element_error)
         self.free()
         return finer
 

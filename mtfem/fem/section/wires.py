@@ -28,6 +28,8 @@ def pickups(problem: Problem, triangulation: Triangulation) -> Pickups:
     y, z = triangulation.points.T
     on_ground = np.sort(y[np.abs(z - ground.depth(0.0, y)) < TOUCHING])
     parts = []
+    at: Floats
+    shares: Floats
     span: Floats
     for site, station in enumerate(problem.stations):
         if station.dipole is None:

@@ -49,7 +49,7 @@ def first_mesh(problem: Problem, layout: Layout) -> Triangulation:
     wanted = np.flatnonzero(earth.resistivity[:, 0] > 0)
     for attempts_left in reversed(range(10)):
         triangulation = _with_arcs(fill(outline, wanted), outline)
-        edges = _overbent(triangulation.mesh)
+        edges = overbent(triangulation.mesh, 0.6)
         keys = edge_keys(triangulation.cells[:, CELL_EDGES[2]])
         segments = np.flatnonzero(np.isin(edge_keys(outline.ends[outline.segments[0]]), keys[edges]))
         if not len(segments):
@@ -127,13 +127,13 @@ def _with_arcs(mesh: Mesh, outline: Outline) -> Triangulation:
     return Triangulation(mesh.points, mesh.cells, mesh.material, arc, outline.circles)
 
 
-def _overbent(mesh: Mesh) -> Bools:
-    """(cell, edge): arcs that bulge so far into their cell that it, or a part of it, could fold."""
+def overbent(mesh: Mesh, share: float) -> Bools:
+    """(cell, edge): arcs that bulge into their cell by more than this share of what would fold it."""
     if mesh.bulge is None:
         return np.zeros(mesh.cells.shape, bool)
     spans = mesh.edge_lengths
     corners = mesh.points[mesh.cells]
     inward = np.einsum("cea,cea->ce", mesh.bulge, corners - corners[:, CELL_EDGES[2]].mean(axis=2)) > 0
-    # The arc leaves its chord at an angle of 4 bulge / span; the cell's own angles there must be well above that
+    # The arc leaves its chord at an angle of 4 bulge / span; the cell's own angles there must be larger
     least_sine = 2 * mesh.volumes[:, None] / (spans * spans[:, CELL_EDGES[2]].max(axis=2))
-    return inward & (4 * length(mesh.bulge) / spans > 0.6 * least_sine)
+    return inward & (4 * length(mesh.bulge) / spans > share * least_sine)
