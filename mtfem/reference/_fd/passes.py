@@ -19,7 +19,7 @@ RATIO = 1.5  # of the densities of two grids that are compared
 LEAST_RATIO = 1.25  # grids closer than this say too little about each other
 # The power of the cell size that the error is trusted to fall by: 2 in theory, but less at corners and steps
 ORDER, STAIRCASE_ORDER = 1.5, 1.0
-STAIRCASE_MARGIN = 1.5  # on random sloping models the bare estimate was up to this much too low
+MARGIN = 1.5  # on slopes, and on the coarse grids of 3-D, the bare estimate was up to about this much too low
 LEAST_DENSITY = 0.3
 FIRST_DENSITY = {2: 2.0, 3: 1.0}
 MOST_UNKNOWNS = {2: 300_000, 3: 250_000}  # of a grid made from the model: a second opinion should not take hours
@@ -114,8 +114,11 @@ class _Run:
             columns, before, density = columns[failing], reading.transfer[:, failing], finer
             expected = seen[:, failing]
             needed = 1.1 * np.sqrt(self.error[:, columns].max() / self.problem.tolerance)
-            finer = densest(density * float(np.clip(needed, RATIO, 2)), density * LEAST_RATIO)
-        self.reasons[columns] = self._obstacle(layout(density * RATIO))
+            # In 3-D a small last step costs more than all before it, and is taken only if it could reach the tolerance
+            least = float(np.clip(needed / 1.1, LEAST_RATIO, RATIO)) if self.problem.dimension == 3 else LEAST_RATIO
+            finer = densest(density * float(np.clip(needed, RATIO, 2)), density * least)
+        obstacles = (self._obstacle(layout(density * step)) for step in (LEAST_RATIO, RATIO, 2))
+        self.reasons[columns] = next(filter(None, obstacles), "no finer grid would fit")
 
     def on_given_grid(self, gridder: Gridder, columns: Ints, propagator: Propagator | None, check: bool) -> None:
         density = FIRST_DENSITY[self.problem.dimension] * RATIO
@@ -157,7 +160,8 @@ class _Run:
 
     def _estimate(self, coarse: Complexes, fine: Complexes, ratio: float) -> Floats:
         """The error left in `fine`."""
-        return row_error(coarse, fine) / (ratio**self.order - 1) * (STAIRCASE_MARGIN if self.sloping else 1)
+        margin = MARGIN if self.sloping or self.problem.dimension == 3 else 1
+        return margin * row_error(coarse, fine) / (ratio**self.order - 1)
 
     def _read(self, layout: Layout, columns: Ints, propagator: Propagator | None = None) -> Reading:
         periods = self.problem.periods[columns]
