@@ -10,6 +10,8 @@ from mtfem.model import limits
 from mtfem.model.description import Model
 from mtfem.model.earth import AIR, SEA
 from mtfem.prepare import prepare
+from mtfem.responses.transfer import row_error
+from mtfem.simulation import run
 
 # In km, z down: a sea 2 km deep that shoals to a coast at y = 0, and two kinds of rock that meet at y = 20
 REGIONS = {
@@ -154,3 +156,35 @@ def test_no_script_is_run(tmp_path):
     (tmp_path / "coast.msh.opt").write_text(script)
     problem_on(draw(tmp_path / "coast.msh"))
     assert not trace.exists()
+
+
+def test_a_drawn_coast_gives_the_answers_of_the_same_coast_described(tmp_path):
+    sites = [{"name": "shelf", "y": -1}, {"name": "shore", "y": 0.5}, {"name": "craton", "y": 21}]
+    described = Model(
+        dimension=2,
+        length_unit="km",
+        periods=[0.1],
+        site=sites,
+        surface={"points": [[-10, -2], [0, 0]]},
+        sea={"resistivity": 0.3},
+        layer=[{"resistivity": 100}],
+        body=[{"resistivity": RESISTIVITY["craton"], "box": {"y": [20, np.inf], "z": [0, np.inf]}}],
+    )
+    drawn = run(problem_on(draw(tmp_path / "coast.msh"), sites=sites))
+    assert drawn.tolerance_reached
+    assert row_error(drawn.transfer, run(prepare(described, 1e-3)).transfer).max() < 0.01
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_cells_that_their_curved_edges_turn_over_are_refused(tmp_path, dimension):
+    path = draw(tmp_path / "coast.msh", dimension, order=2)
+    with gmsh_model({}) as gmsh:
+        gmsh.merge(str(path))
+        nodes, places, _ = gmsh.model.mesh.getNodes(dimension)
+        places = places.reshape(-1, 3)
+        edges = gmsh.model.mesh.getElementEdgeNodes(gmsh.model.mesh.getElementTypes(dimension)[0]).reshape(-1, 3)
+        middle = np.flatnonzero(np.isin(nodes, edges[:, 2]))[0]
+        gmsh.model.mesh.setNode(nodes[middle], places[middle] + [170, 130, 110 * (dimension - 2)], [])
+        gmsh.write(str(path))
+    with pytest.raises(InputError, match="coast.msh.*inside out"):
+        problem_on(path, dimension)
