@@ -126,6 +126,10 @@ class Cells:
         is_cover = self.is_air | (self.mesh.material == SEA)
         return Faces(self.mesh, *np.nonzero(~is_cover[:, None] & is_cover[self.neighbours] & (self.neighbours >= 0)))
 
+    def equivalent(self, points: Floats) -> Floats:
+        """Points with the same field that lie within a mesh whose length along x is arbitrary."""
+        return points * [not self.along_x, 1, 1]
+
     def positions(self, spots: Spots) -> Floats:
         points = np.einsum("nc,nca->na", spots.barycentric, self.mesh.points[self.mesh.cells[spots.cells]])
         if self.mesh.bulge is None:

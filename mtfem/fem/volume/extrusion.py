@@ -5,7 +5,7 @@ Long cells gain from a split only if it runs their whole length, so the section 
 
 import numpy as np
 
-from mtfem.arrays import Ints
+from mtfem.arrays import Floats, Ints
 from mtfem.fem.volume.cells import EDGES, FACES
 from mtfem.meshing.mesh import Mesh
 from mtfem.meshing.volume import split_edges
@@ -15,14 +15,30 @@ from mtfem.model.earth import Earth
 _PRISM = np.array([[0, 1, 2, 5], [0, 1, 4, 5], [0, 3, 4, 5]])
 
 
-def extruded(mesh: Mesh) -> tuple[Mesh, Ints]:
-    """The side at the least x drawn out to the greatest, and for each prism the cell that its triangle came from."""
+def slab_of(mesh: Mesh) -> Mesh:
+    """About x = 0. Any length gives the same field, so it is the one that loses fewest digits: cells far longer than
+    wide lose them, and so do cells far wider than long.
+    """
+    section = _extruded(mesh, 0, 1)[0]
+    spans = np.linalg.norm(np.diff(section.points[section.cells[::3][:, [0, 1, 2, 0]]], axis=1), axis=2).max(axis=1)
+    half = np.sqrt((6 * section.volumes[::3] / spans).min() * spans.max()) / 10
+    return _extruded(mesh, -half, half)[0]
+
+
+def stretched(slab: Mesh, sites: Floats) -> Mesh:
+    """For drawing: long enough to hold the sites, and as long as the survey is wide."""
+    margin = max(np.ptp(sites[:, 1]), np.ptp(slab.points[:, 0]))
+    return _extruded(slab, sites[:, 0].min() - margin, sites[:, 0].max() + margin)[0]
+
+
+def _extruded(mesh: Mesh, start: float, end: float) -> tuple[Mesh, Ints]:
+    """The side at the least x drawn out between two x, and for each prism the cell that its triangle came from."""
     x = mesh.points[:, 0]
     on_side = x <= x.min() + 1e-9 * np.ptp(x)
     cells, faces = np.nonzero(on_side[mesh.cells[:, FACES]].all(axis=2))
     corners = np.take_along_axis(FACES[faces], np.argsort(mesh.cells[cells[:, None], FACES[faces]]), axis=1)
     nodes, triangles = np.unique(mesh.cells[cells[:, None], corners], return_inverse=True)
-    points = np.column_stack([np.repeat([x.min(), x.max()], len(nodes)), np.tile(mesh.points[nodes, 1:], (2, 1))])
+    points = np.column_stack([np.repeat([start, end], len(nodes)), np.tile(mesh.points[nodes, 1:], (2, 1))])
     prisms = np.hstack([triangles.reshape(-1, 3), triangles.reshape(-1, 3) + len(nodes)])
     bulge = None
     if mesh.bulge is not None:
@@ -34,9 +50,9 @@ def extruded(mesh: Mesh) -> tuple[Mesh, Ints]:
 
 
 def split_along_x(mesh: Mesh, edges: Ints, earth: Earth | None) -> tuple[Mesh, Ints]:
-    """As `split_edges`, for a mesh from `extruded`."""
+    """As `split_edges`, for a mesh from `slab_of`."""
     near = np.sort(edges % (len(mesh.points) // 2), axis=1)
     near = near[np.sort(np.unique(near, axis=0, return_index=True)[1])]
     split, parents = split_edges(mesh, near[near[:, 0] != near[:, 1]], earth)
-    drawn, cells = extruded(split)
+    drawn, cells = _extruded(split, mesh.points[0, 0], mesh.points[-1, 0])
     return drawn, (parents[cells, None] // 3 * 3 + np.arange(3)).ravel()

@@ -76,7 +76,7 @@ class _Reader:
 
     def place(self, station: Station) -> Floats:
         """Where the site is in the mesh, whose ground may differ a little from the true one."""
-        point = np.array([station.x, station.y, station.z])
+        point = self._cells.equivalent(np.array([station.x, station.y, station.z]))
         if not station.on_ground:
             return point
         faces, barycentric = self._ground_at(point)
@@ -85,6 +85,8 @@ class _Reader:
     def electric(self, station: Station, point: Floats, axis: int) -> list[_Part]:
         if station.dipole:
             reach = _AXES[axis] * station.dipole / 2
+            if self._cells.along_x:
+                reach[0] = min(reach[0], self._cells.mesh.points[-1, 0] / 2)
             if station.on_ground:
                 return [self._wire_on_ground(point - reach, point + reach, axis, station.electric == "slope")]
             return [self._level_wire(point - reach, point + reach, axis)]

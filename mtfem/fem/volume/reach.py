@@ -18,7 +18,9 @@ class Reach:
 
     def __init__(self, cells: Cells, sites: Floats, omegas: Floats) -> None:
         self._cells, self._omegas = cells, omegas
-        self._faces = faces = cells.boundary[~cells.is_perfect[cells.boundary.cells]]
+        # The ends of a model that runs on along x are exact
+        is_end = cells.along_x & (np.abs(cells.boundary.normals[:, 0]) > 0.5)
+        self._faces = faces = cells.boundary[~cells.is_perfect[cells.boundary.cells] & ~is_end]
         self._in_air = cells.is_air[faces.cells]
         self._below = ~self._in_air & (faces.normals[:, 2] > 0.7)
         self._beside = ~self._in_air & ~self._below
@@ -50,7 +52,10 @@ class Reach:
 
         # A normal H that the source does not have is the model's own field, whose way out is barred
         stray = np.abs(readings[:, 3 * count :] - faces.normals[:, :2]).max(axis=2) * self._in_air
-        through_air = depths * ((faces.areas / self._distances**3) @ stray.T) / np.pi
+        spread = faces.areas / self._distances**3
+        if self._cells.along_x:  # Each face stands for an endless strip
+            spread *= 2 * self._distances / np.ptp(self._cells.mesh.points[:, 0])
+        through_air = depths * (spread @ stray.T) / np.pi
 
         # Where the current crosses a side, a model that ran on unchanged would have no tangential E
         tangential = np.linalg.norm(np.cross(faces.normals[:, :, None], u, axis=-2), axis=2)
@@ -74,8 +79,8 @@ class Reach:
         return through_air + along_ground + from_below
 
 
-def _perimeter(sides: Faces) -> float:
-    return float(2 * np.ptp(sides.corners[:, :, :2], axis=(0, 1)).sum())
+def _perimeter(cells: Cells, sides: Faces) -> float:
+    return float(2 * np.ptp(sides.corners[:, :, : 1 if cells.along_x else 2], axis=(0, 1)).sum())
 
 
 def _skin_depths_below(cells: Cells, sides: Faces, levels: Floats, omegas: Floats) -> Floats:
@@ -83,7 +88,9 @@ def _skin_depths_below(cells: Cells, sides: Faces, levels: Floats, omegas: Float
     rock = sides[cells.mesh.material[sides.cells] != SEA]
     z = rock.corners[:, :, 2]
     shares = ((z.max(axis=1) - levels[:, None]) / np.ptp(z, axis=1)).clip(0, 1)
-    at_one_second = shares @ (rock.areas / skin_depth(cells.resistivity[rock.cells].max(axis=1), 1)) / _perimeter(sides)
+    at_one_second = (
+        shares @ (rock.areas / skin_depth(cells.resistivity[rock.cells].max(axis=1), 1)) / _perimeter(cells, sides)
+    )
     return np.outer(at_one_second, np.sqrt(omegas / (2 * np.pi)))
 
 
@@ -92,7 +99,7 @@ def _decay_lengths(cells: Cells, sides: Faces, omegas: Floats) -> Floats:
 
     That is a skin depth or, if shorter, the distance over which it leaks through a resistor from the conductors above.
     """
-    perimeter = _perimeter(sides)
+    perimeter = _perimeter(cells, sides)
     materials, which = np.unique(cells.mesh.material[sides.cells], return_inverse=True)
     thickness = np.bincount(which, sides.areas) / perimeter
     depth = np.bincount(which, sides.areas * sides.corners[:, :, 2].mean(axis=1)) / (thickness * perimeter)

@@ -14,6 +14,7 @@ from mtfem.model.earth import Earth
 # cannot be the last is only there to steer the next
 _LEAST_GROWTH, _MOST_GROWTH, _STEERING_GROWTH = 1.15, 3.5, 1.8
 _TRUST = 0.8  # the power of a foretold gain that is believed, since fields are not smooth at edges and coasts
+_CAUTION = 1.25  # the worst row gains less than the sum of the parts, by about this power
 _STEP = 0.2  # the share of the cells that one round may cut
 _SPREAD = 8  # a round takes edges down to this many times less than the best
 _STEEPEST = 4  # the longest edge of a user's mesh, over its distance from a site
@@ -32,9 +33,12 @@ def refined(first: Cells, roughness: Roughness, shrink: float, earth: Earth | No
         ends = mesh.points[mesh.cells[cells][:, EDGES]] * counted
         return roughness.along(ancestors[cells], (ends[:, :, 1] - ends[:, :, 0]) @ to_reference[ancestors[cells]])
 
+    def followed(finer: Mesh) -> Mesh:
+        return split(finer, np.zeros((0, 2), int), earth)[0]
+
     energies = energies_in(ancestors)
     first_density = np.maximum(np.sqrt(energies.sum(axis=2).prod(axis=1)), 1e-300)
-    target, count, halfway = shrink * mesh.volumes @ first_density, len(mesh.cells), mesh
+    target, count, halfway = shrink**_CAUTION * mesh.volumes @ first_density, len(mesh.cells), mesh
     for _ in range(_MOST_ROUNDS):
         sums = energies.sum(axis=2)
         gain = np.sqrt(sums.prod(axis=1)) / first_density[ancestors]
@@ -42,15 +46,15 @@ def refined(first: Cells, roughness: Roughness, shrink: float, earth: Earth | No
         if len(halfway.cells) < _STEERING_GROWTH * count:
             halfway = mesh
         if parts.sum() <= target and len(mesh.cells) >= _LEAST_GROWTH * count:
-            return mesh
+            return followed(mesh)
         if len(mesh.cells) >= _MOST_GROWTH * count:
             break
         lengths = (energies / np.maximum(sums, 1e-300)[:, :, None]).sum(axis=1)
-        mesh, parents = split(mesh, _worth_splitting(mesh, parts, lengths), earth)
+        mesh, parents = split(mesh, _worth_splitting(mesh, parts, lengths), None)
         ancestors, energies = ancestors[parents], energies[parents]
         cut = np.flatnonzero(np.bincount(parents)[parents] > 1)
         energies[cut] = energies_in(cut)
-    return halfway
+    return followed(halfway)
 
 
 def _worth_splitting(mesh: Mesh, parts: Floats, lengths: Floats) -> Ints:

@@ -40,7 +40,7 @@ class Sampler:
         electric, magnetic = np.empty((2, len(points), 3, 2), complex)
         for start in range(0, len(points), _POINTS_AT_ONCE):
             part = slice(start, start + _POINTS_AT_ONCE)
-            owners, spots = cells.touching(points[part])
+            owners, spots = cells.touching(cells.equivalent(points[part]))
             if len(lost := np.setdiff1d(np.arange(len(points[part])), owners)):
                 x, y, z = points[part][lost[0]]
                 raise InputError(f"The point x = {x:g} m, y = {y:g} m, z = {z:g} m is outside the mesh.")

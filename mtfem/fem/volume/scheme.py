@@ -9,7 +9,7 @@ from mtfem.arrays import Bools, Complexes, Floats, Ints
 from mtfem.fem.compiled import to_dolfinx
 from mtfem.fem.volume.assessment import Assessment, Assessor, allowed_for_elements, too_near
 from mtfem.fem.volume.cells import Cells
-from mtfem.fem.volume.extrusion import extruded
+from mtfem.fem.volume.extrusion import slab_of, stretched
 from mtfem.fem.volume.memory import Budget, rough_bytes
 from mtfem.fem.volume.refinement import graded, refined
 from mtfem.fem.volume.sampling import Sampler
@@ -64,7 +64,9 @@ class Band:
         for coarseness in _COARSENESS:
             sizing = first_sizing(problem, problem.periods[self.columns], coarseness, _FIRST_REACH)
             sources, growth = sizing.sources * [1, 1, 1, _FIRST_WIDTH], sizing.growth * _FIRST_GROWTH
-            plan |= self._built(replace(sizing, sources=sources, growth=growth))
+            # True relief is cheap in a section, where the estimate sees its thinning in TM alone
+            fidelity = sizing.fidelity / (10 if sizing.along_x else 1)
+            plan |= self._built(replace(sizing, sources=sources, growth=growth, fidelity=fidelity))
             if self._may_fit(plan):
                 break
         return plan
@@ -112,14 +114,15 @@ class Band:
         self._last = None
 
     def mesh(self, plan: Plan) -> Mesh:
-        return Mesh(**plan["mesh"])
+        cells = self._cells(plan)
+        return stretched(cells.mesh, self._problem.positions) if cells.along_x else cells.mesh
 
     def fields(self, plan: Plan, points: Floats, period: float, side: Side) -> tuple[Complexes, Complexes]:
         return Sampler(self._cells(plan), plan["order"], period, self._comm, self._budget).at(points, side)
 
     def _cells(self, plan: Plan) -> Cells:
         along_x = plan["sizing"] is not None and bool(plan["sizing"]["along_x"])
-        return Cells(self.mesh(plan), self._problem.earth.resistivity, along_x)
+        return Cells(Mesh(**plan["mesh"]), self._problem.earth.resistivity, along_x)
 
     def _may_remesh(self, plan: Plan) -> bool:
         return plan["sizing"] is not None and plan["remeshings"] < _MOST_REMESHINGS and self._may_fit(plan)
@@ -138,7 +141,7 @@ class Band:
         if result.blame is not None and misfit is not None:
             order = np.argsort(-result.blame)
             blamed = order[: 1 + np.searchsorted(np.cumsum(result.blame[order]), _BLAMED * result.blame.sum())]
-            corners = self.mesh(plan).points[misfit.nodes[blamed], :2]
+            corners = plan["mesh"]["points"][misfit.nodes[blamed], :2]
             widths = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).mean(axis=1)
             sizing = replace(sizing.finer(corners.mean(axis=1), 0.5 * widths), fidelity=_TRUER * sizing.fidelity)
         return None if sizing is before else sizing
@@ -146,7 +149,7 @@ class Band:
     def _built(self, sizing: Sizing) -> Plan:
         def build() -> Plan:
             mesh = build_mesh(self._problem, sizing)
-            return asdict(extruded(mesh)[0] if sizing.along_x else mesh)
+            return asdict(slab_of(mesh) if sizing.along_x else mesh)
 
         return {"sizing": asdict(sizing), "mesh": self._from_root(build)}
 

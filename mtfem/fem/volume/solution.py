@@ -57,7 +57,7 @@ class Solution:
         self.space = space = Space(task.cells, task.domain, order, reads_air(task.cells, problem.stations))
         ground = problem.earth.ground if problem.own_mesh is None else None
         self._sites = site_functionals(space, problem.stations, ground)
-        self.reach = Reach(task.cells, problem.positions, task.omegas)
+        self.reach = Reach(task.cells, task.cells.equivalent(problem.positions), task.omegas)
         # Cells that run from side to side carry all that is wrong there
         self._carried = np.maximum(self.reach.carried, 1 if task.cells.along_x else 1e-9)
         felt = self._carried.max(axis=0)

@@ -39,7 +39,7 @@ class Thinning:
         fields = np.hstack(list(solution.read(self._tangential)))
         # A few patterns stand for all periods, chosen to be true near the sites
         nearness = np.zeros(len(faces))
-        for site in task.problem.positions:
+        for site in task.cells.equivalent(task.problem.positions):
             nearness += 1 / (((faces.corners.mean(axis=1) - site) ** 2).sum(axis=1) + faces.areas)
         weights = np.abs(self._sheet) * np.repeat(nearness[self._facets], 2)
         sizes = np.sqrt(weights @ np.abs(fields) ** 2)
