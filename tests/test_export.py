@@ -365,3 +365,16 @@ def test_bad_options_are_refused(tmp_path, options, complaint):
 def test_python_warns_of_what_a_format_loses(tmp_path):
     with pytest.warns(UserWarning, match="two-dimensional"):
         result_of(coast()).export(tmp_path, "mare2dem")
+
+
+@pytest.mark.parametrize("to", ["modem", "mare2dem"])
+def test_an_origin_that_moves_a_file_s_sites_over_the_globe_gets_a_note(tmp_path, to):
+    files = export(result_of(coast(origin={"latitude": 48, "longitude": -125, "strike": 30})), tmp_path, to).files
+
+    def notes(latitude):
+        origin = {"latitude": latitude, "longitude": -125}
+        return " ".join(coast(origin=origin, site=[], sites={"file": files}).notes)
+
+    assert "on the globe" not in notes(48)
+    assert "11.1 km from where" in notes(48.1)
+    assert "latitude = 48.0000, longitude = -125.0000" in notes(48.1)

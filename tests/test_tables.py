@@ -210,3 +210,19 @@ def test_a_strike_turns_a_survey_s_sites_and_data_together(samples):
     assert east.positions[:, :2] == pytest.approx(north.positions[:, [1, 0]] * [1, -1], abs=1e-6)
     assert east.observed.transfer[:, 0, 1] == pytest.approx(-north.observed.transfer[:, 1, 0], nan_ok=True)
     assert east.stations[0].latitude == pytest.approx(north.stations[0].latitude)
+
+
+def test_a_coordinate_system_that_would_be_passed_over_is_refused(tmp_path):
+    with pytest.raises(InputError, match="line 2: .*easting and northing"):
+        sites(tmp_path, "name,x,y\nA,500000,5316300\n", table={"crs": "EPSG:32610"})
+    surface = {"file": write(tmp_path, "easting,elevation\n500000,-100\n510000,20\n"), "crs": "EPSG:32610"}
+    with pytest.raises(InputError, match="crs: does not apply"):
+        prepare(Model(dimension=2, site=[Site("A", y=0)], surface=surface, **BASE))
+
+
+@pytest.mark.parametrize(("title", "doubted"), [("y", True), ("y_km", False)])
+def test_tables_that_seem_to_share_the_model_s_km_get_a_note(tmp_path, title, doubted):
+    of_sites = sites(tmp_path, f"name,{title}\nA,-40\nB,12\n", dimension=2, length_unit="km")
+    surface = {"file": write(tmp_path, f"{title},elevation\n-60,0\n20,1\n")}
+    of_relief = prepare(Model(dimension=2, length_unit="km", site=[Site("A", y=0)], surface=surface, **BASE))
+    assert [any("y_km" in note for note in each.notes) for each in (of_sites, of_relief)] == [doubted] * 2

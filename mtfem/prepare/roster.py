@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mtfem.errors import InputError
 from mtfem.io.model_file import existing, resolve
@@ -17,6 +18,8 @@ from mtfem.model.description import METRES, Model, Origin, Site, Sites
 from mtfem.model.frame import Frame, centre
 from mtfem.model.keys import ModelError, shown, within
 from mtfem.model.survey import Sounding, Survey
+
+_ASTRAY = 500.0  # m: more than the rounding of a file's degrees explains
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +74,7 @@ def _add_files(model: Model, sites: Sites, roster: Roster, notes: list[str]) -> 
             roster.survey = read_survey(surveys)
             notes += roster.survey.notes
             _add_survey(model, roster.survey, roster)
+            notes += _astray(roster.survey, roster)
     for path in (path for path in paths if path not in {*surveys}):
         _add_table(model, sites, path, roster, notes)
     with within("sites"):
@@ -122,11 +126,34 @@ def _add_survey(model: Model, survey: Survey, roster: Roster) -> None:
         roster.entries.append(_entry(keys, sounding.source, sounding))
 
 
+def _astray(survey: Survey, roster: Roster) -> list[str]:
+    """A note if x and y, which place a file's sites, put them elsewhere on the globe than the file says."""
+    theirs = Frame(*survey.origin or (None, None), roster.frame.strike)
+    offsets = []
+    for entry in roster.entries if roster.frame.is_placed else ():
+        site, sounding = entry.site, entry.sounding
+        if sounding is None or site.x is None or site.y is None:
+            continue
+        if sounding.latitude is not None and sounding.longitude is not None:
+            offsets.append(np.subtract(roster.frame.to_model(sounding.latitude, sounding.longitude), (site.x, site.y)))
+        elif theirs.is_placed:
+            offsets.append(np.subtract(roster.frame.to_model(*theirs.to_geographic(site.x, site.y)), (site.x, site.y)))
+    if not offsets or np.hypot(*(mean := np.mean(offsets, axis=0))) < _ASTRAY:
+        return []
+    latitude, longitude = roster.frame.to_geographic(*mean)
+    return [
+        f"The survey's sites are placed by their x and y, which puts them {np.hypot(*mean) / 1e3:,.1f} km from where "
+        f"its file has them on the globe. To mend that, set [origin] latitude = {latitude:.4f}, "
+        f"longitude = {longitude:.4f}."
+    ]
+
+
 def _add_table(model: Model, sites: Sites, path: Path, roster: Roster, notes: list[str]) -> None:
     from mtfem.io.site_table import read_site_table
 
     frame = roster.frame
     origin = None if frame.latitude is None or frame.longitude is None else (frame.latitude, frame.longitude)
+    first = len(roster.entries)
     for line, keys in read_site_table(path, read_text(path, limits.SURVEY_BYTES), model.dimension, origin, notes):
         source = f"{path}, line {line}"
         north, east = keys.pop("northing", None), keys.pop("easting", None)
@@ -135,11 +162,24 @@ def _add_table(model: Model, sites: Sites, path: Path, roster: Roster, notes: li
                 keys.pop(name, None)
         elif "latitude" not in keys and "y" not in keys and east is not None:
             keys |= _from_map(sites.crs, frame, north, east, source)
+        elif sites.crs and "y" in keys:
+            cure = "Call the columns easting and northing if they are in that system; if not, remove crs."
+            raise InputError(f"{source}: x and y are the model's own axes, to which [sites] crs does not apply. {cure}")
         if model.dimension == 3 and "y" in keys and "x" not in keys:
             raise InputError(f"{source}: a site in a 3-D model needs x as well as y. Add it.")
         if "z" in keys:
             keys.pop("elevation", None)
         roster.entries.append(_entry(keys, source))
+    lengths = [length or 0 for entry in roster.entries[first:] for length in (entry.site.x, entry.site.y)]
+    notes += doubted_unit(model, path, lengths)
+
+
+def doubted_unit(model: Model, path: Path, lengths: ArrayLike) -> list[str]:
+    """A note if a table's positions, in metres, look like the model's km."""
+    reach = np.abs(lengths).max(initial=0)
+    if model.length_unit != "km" or not 0 < reach < METRES["km"]:
+        return []
+    return [f"{path}: reaches only {reach:g} m from the origin. If it is in km, say so in its header, as y_km."]
 
 
 def _from_map(crs: str | None, frame: Frame, north: float | None, east: float, source: str) -> dict[str, Any]:

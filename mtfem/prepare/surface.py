@@ -18,7 +18,7 @@ from mtfem.model.ground import Ground, Profile
 from mtfem.model.keys import ModelError, within
 from mtfem.model.physics import skin_depth
 from mtfem.prepare import grids
-from mtfem.prepare.roster import Roster
+from mtfem.prepare.roster import Roster, doubted_unit
 
 _REACH = 1e6, 4e6  # m: ten skin depths of relief are read beyond the sites, but no less and no more than these
 
@@ -34,7 +34,7 @@ def build_ground(model: Model, roster: Roster, x: Floats, y: Floats, periods: Fl
     need = grids.Need(roster.frame, [entry.site.name for entry in roster.entries], x, y, reach, model.sea is not None)
     with within("surface", "file"):
         paths = [existing(model, name) for name in surface.file or ()]
-    ground = _read(paths, surface, need, model.dimension, notes)
+    ground = _read(model, paths, surface, need, notes)
     highest, lowest = ground.z_range
     if model.sea and surface.positive is None and lowest <= 0 and highest < 0:
         complaint = "the model has [sea], but this relief is nowhere below sea level."
@@ -43,8 +43,8 @@ def build_ground(model: Model, roster: Roster, x: Floats, y: Floats, periods: Fl
     return ground
 
 
-def _read(paths: list[Path], surface: Surface, need: grids.Need, dimension: int, notes: list[str]) -> Ground:
-    sheets = []
+def _read(model: Model, paths: list[Path], surface: Surface, need: grids.Need, notes: list[str]) -> Ground:
+    sheets, dimension = [], model.dimension
     for path in paths:
         with open_relief(path, surface.variable) as source:
             if isinstance(source, TextTable):
@@ -52,7 +52,12 @@ def _read(paths: list[Path], surface: Surface, need: grids.Need, dimension: int,
                     raise ModelError(f"{path} is a profile, and only grids can be listed together.", "surface", "file")
                 if surface.positive is None and source.columns.keys() & {"elevation", "depth", "z"} == {"z"}:
                     notes.append(f"{path}: its z counts down from sea level. If it counts up, call it elevation.")
-                return _profile(read_profile(source, surface.positive))
+                if surface.crs:
+                    cure = "Remove it, or give each point an easting and a northing."
+                    raise ModelError(f"does not apply to {path}, a profile along y. {cure}", "surface", "crs")
+                points = read_profile(source, surface.positive)
+                notes += doubted_unit(model, path, points[:, 0])
+                return _profile(points)
             if isinstance(source, xyz.Points) and dimension == 2 and len(paths) == 1 and xyz.is_track(source):
                 return _track(source, surface, need.frame, notes)
             sheets += grids.read_sheets(source, surface, need, notes)
