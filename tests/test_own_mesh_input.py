@@ -7,6 +7,7 @@ from mtfem.errors import InputError
 from mtfem.meshing.gmsh_session import gmsh_model
 from mtfem.meshing.mesh import CELL_EDGES
 from mtfem.model import limits
+from mtfem.model.cover import out_of_reach
 from mtfem.model.description import Model
 from mtfem.model.earth import AIR, SEA
 from mtfem.prepare import prepare
@@ -43,11 +44,11 @@ def draw(path, dimension=2, place=None, options=None, joined=True, regions=REGIO
     return path
 
 
-def problem_on(path, dimension=2, ys=(-50, -5, -10, 0, 10, 20), sites=None, **table):
+def problem_on(path, dimension=2, ys=(-50, -5, -10, 0, 10, 20), sites=None, origin=None, **table):
     along = {"x": 3} if dimension == 3 else {}
     sites = sites or [{"name": f"S{index}", "y": y, **along} for index, y in enumerate(ys)]
     mesh = {"file": path, "resistivity": RESISTIVITY, **table}
-    return prepare(Model(dimension=dimension, length_unit="km", periods=[0.1], site=sites, mesh=mesh))
+    return prepare(Model(dimension=dimension, length_unit="km", periods=[0.1], site=sites, origin=origin, mesh=mesh))
 
 
 def check_coast(problem):
@@ -89,6 +90,23 @@ def test_a_mesh_with_z_up_needs_its_axes_named(tmp_path):
     with pytest.raises(InputError, match="east-north-up"):
         problem_on(path, 3)
     check_coast(problem_on(path, 3, axes="east-north-up"))
+    with pytest.raises(InputError, match="axes: .*strike = 0"):
+        problem_on(path, 3, axes="east-north-up", origin={"strike": 30})
+
+
+def test_of_a_layered_sea_the_water_on_the_sites_must_be_the_solvers_sea(tmp_path):
+    regions = {name: corners for name, corners in REGIONS.items() if name != "sea"}
+    regions |= {"sea1": [(-100, 0), (0, 0), (-5, 1), (-100, 1)], "sea2": [(-100, 1), (-5, 1), (-10, 2), (-100, 2)]}
+    path, rocks = draw(tmp_path / "coast.msh", 3, regions=regions), {"air": np.inf, "crust": 100, "craton": 1000}
+    with pytest.raises(InputError, match="under 'sea2'.*front"):
+        problem_on(path, 3, [-50], resistivity={"sea1": 0.25, "sea2": 0.33, **rocks})
+    problem = problem_on(path, 3, [-50], resistivity={"sea2": 0.33, "sea1": 0.25, **rocks})
+    assert (problem.stations[0].z, problem.earth.resistivity[SEA, 0]) == pytest.approx((2000, 0.33))
+
+
+def test_a_conductor_elsewhere_does_not_put_a_buried_site_out_of_reach(tmp_path):
+    sites, resistivity = [{"name": "A", "y": 50, "z": 5}], {**RESISTIVITY, "crust": 0.1}
+    assert not np.any(out_of_reach(problem_on(draw(tmp_path / "coast.msh"), sites=sites, resistivity=resistivity)))
 
 
 def test_a_cliff_keeps_its_top_and_its_foot(tmp_path):
@@ -100,7 +118,7 @@ def test_a_cliff_keeps_its_top_and_its_foot(tmp_path):
 
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_second_order_cells_keep_their_curved_edges(tmp_path, dimension):
-    with gmsh_model({"Mesh.MeshSizeMax": 8, "Mesh.ElementOrder": 2}) as gmsh:
+    with gmsh_model({"Mesh.MeshSizeMax": 8, "Mesh.MeshSizeFromCurvature": 10, "Mesh.ElementOrder": 2}) as gmsh:
         cad = gmsh.model.occ
         if dimension == 2:
             tags = cad.addRectangle(-9, -9, 0, 18, 9), cad.addRectangle(-9, 0, 0, 18, 9), cad.addDisk(0, 4, 0, 2, 2)

@@ -16,7 +16,8 @@ def skin_depths_above(problem: Problem) -> tuple[Floats, Floats]:
     earth, (x, y, z) = problem.earth, problem.positions.T
     ground = earth.ground.depth(x, y)
     water = np.where(earth.is_wet(x, y), np.clip(z, 0, ground), 0) / skin_depth(earth.resistivity[SEA, :2].min(), 1)
-    buried = np.maximum(z - ground, 0)
+    # With the user's own mesh the earth does not say which rock is where, so the estimate alone judges buried sites
+    buried = np.maximum(z - ground, 0) * (problem.own_mesh is None)
     levels = ground[:, None] + buried[:, None] * (np.arange(64) + 0.5) / 64
     resistivity = earth.resistivity[earth.rock_at(x[:, None], y[:, None], levels), :2].min(axis=-1)
     rock = buried * np.mean(1 / skin_depth(np.where(resistivity > 0, resistivity, np.inf), 1), axis=1)

@@ -33,7 +33,7 @@ def prepare(model: Model, tolerance: float | None = None) -> Problem:
         x, y = plan_positions(roster, model.dimension, notes)
         earth: Earth
         if model.mesh:
-            earth = read_own_mesh(model, model.mesh, notes)
+            earth = read_own_mesh(model, model.mesh, roster.frame.strike, notes)
             check_sites(earth, roster, x, y, float(periods.max()), notes)
         else:
             earth = build_earth(model, build_ground(model, roster, x, y, periods, notes), roster.frame, notes)

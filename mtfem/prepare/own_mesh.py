@@ -64,7 +64,10 @@ class MeshedEarth(Earth):
         return found
 
 
-def read_own_mesh(model: description.Model, table: description.Mesh, notes: list[str]) -> MeshedEarth:
+def read_own_mesh(model: description.Model, table: description.Mesh, strike: float, notes: list[str]) -> MeshedEarth:
+    if table.axes and strike % 360:
+        complaint = f"the mesh runs east and north, but the model's x axis points to {strike:g}°."
+        raise ModelError(f"{complaint} Set [origin] strike = 0, and turn the responses afterwards.", "mesh", "axes")
     with within("mesh", "file"):
         path = existing(model, table.file)
     if read_bytes(path, limits.MESH_BYTES, 11) != b"$MeshFormat":
@@ -200,12 +203,25 @@ def check_sites(earth: MeshedEarth, roster: Roster, x: Floats, y: Floats, period
         )
         complaint = f"{shown(sites[index].name)} is not inside the mesh, which has {spans}."
         raise roster.entries[index].error(f"{complaint} The mesh is read in the model's length_unit.")
+    _check_water(earth, roster, x, y)
     deepest = mesh.material[mesh.points[mesh.cells, -1].max(axis=1) >= high[-1] - TOUCHING]
     scale = float(skin_depth(earth.resistivity[deepest[deepest != AIR]].max(initial=0), period))
     if room.min() < _SKIN_DEPTHS * scale:
         nearness = f"{room.min() / 1e3:.3g} km from a site, and the skin depth in its base is {scale / 1e3:.3g} km"
-        notes.append(f"The mesh ends {nearness} at {period:g} s. The error estimate does not count its small size.")
+        uncounted = " The error estimate does not count its small size." * (mesh.dimension == 2)
+        notes.append(f"The mesh ends {nearness} at {period:g} s.{uncounted}")
     below = earth.material_at(x, y, ground + TOUCHING)
     afloat = below[(earth.resistivity[below].max(axis=1) < 0.5) & (np.abs(ground) <= TOUCHING)]
     if afloat.size and not earth.has_sea:
         notes.append(f"Sites stand on top of {shown(earth.names[afloat[0]])}. If that is water, name the group sea.")
+
+
+def _check_water(earth: MeshedEarth, roster: Roster, x: Floats, y: Floats) -> None:
+    """The solvers know one material as the sea, and would take any other water over a site for its rock."""
+    above = earth.material_at(x, y, earth.ground.depth(x, y) - TOUCHING)
+    for entry, material in zip(roster.entries, above, strict=True):
+        site, name = entry.site, earth.names[material]
+        needs_rock = earth.mesh.dimension == 3 or site.electric == "horizontal"
+        if site.z is None and needs_rock and material > SEA and _WATER.fullmatch(name):
+            complaint = f"{shown(site.name)} is under {shown(name)}, but only the first water listed may lie on a site."
+            raise entry.error(f"{complaint} Move that group to the front of [mesh] resistivity, or give the site a z.")
