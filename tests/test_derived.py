@@ -60,6 +60,7 @@ def test_rotation_and_field_units():
     assert_allclose(turned.tzy, (result.transfer[..., 2, :] @ turn(35).T)[..., 1])
     assert_allclose(turned.rho_xy, 0.2 * turned.period.values * np.abs(turned.zxy) ** 2)
     assert (turned.zxy.units, turned.x_azimuth) == ("mV/km/nT", 65)
+    assert_allclose([turned.x_m, turned.y_m], turn(35) @ result.problem.positions[:, :2].T)
     with pytest.raises(InputError, match="mV/km/nT"):
         result.impedance("field")
 

@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 from mtfem.arrays import Bools, Complexes, Floats
 from mtfem.errors import InputError, MtfemError
 from mtfem.meshing.mesh import Mesh
+from mtfem.model.frame import Frame
 from mtfem.model.problem import Problem
 from mtfem.model.survey import rotate
 from mtfem.responses import derived, table
@@ -237,8 +238,11 @@ class Result:
             "method": self.method,
             "tolerance": self.problem.tolerance,
         }
+        places = table.site_columns(self.problem)
+        plan = Frame(strike=turned).from_compass(places["x_m"].values, places["y_m"].values)
+        places |= {name: places[name]._replace(values=along) for name, along in zip(("x_m", "y_m"), plan, strict=True)}
         # A copy, so that a user who edits the dataset does not change what is saved
-        return xarray.Dataset(variables, labels | table.site_columns(self.problem), about).copy(deep=True)
+        return xarray.Dataset(variables, labels | places, about).copy(deep=True)
 
     def _points(self, points: ArrayLike) -> Floats:
         flat = self.problem.dimension == 2
