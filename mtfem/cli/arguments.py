@@ -110,7 +110,7 @@ def _add_verify(parser: argparse.ArgumentParser) -> None:
 def _add_export(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=_path, metavar="DIR", help="the folder of a run; the files go into DIR/FORMAT")
     parser.add_argument("--to", type=str.lower, choices=("edi", "emtfxml", "modem", "mare2dem"), required=True)
-    fraction = _number("a fraction from 0 to 1, such as 0.05 for 5 %", lambda value: 0 <= value <= 1)
+    fraction = _number("a fraction below 1, such as 0.05 for 5 %", lambda value: 0 <= value < 1)
     # What is not given is left to the defaults of Result.export
     for option, meaning in (
         ("--error-floor", "the least error of an impedance, as a fraction (default: 0.05)"),
