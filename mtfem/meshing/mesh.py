@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
@@ -42,3 +43,20 @@ class Mesh:
         """(cell, edge), in metres."""
         ends = self.points[self.cells[:, CELL_EDGES[self.dimension]]]
         return np.linalg.norm(ends[:, :, 1] - ends[:, :, 0], axis=-1)
+
+
+def edge_keys(pairs: Ints) -> Ints:
+    """One number for each (..., 2) pair of nodes, whichever comes first."""
+    first, second = pairs[..., 0].astype(np.int64), pairs[..., 1].astype(np.int64)
+    return np.minimum(first, second) << 32 | np.maximum(first, second)
+
+
+def facets_of(cells: Ints) -> tuple[Ints, Ints]:
+    """Each side of triangles or tetrahedra once, and the two cells that share it; the second is -1 on the boundary."""
+    count = cells.shape[1]
+    facets = np.sort(cells, axis=1)[:, list(combinations(range(count), count - 1))].reshape(-1, count - 1)
+    order = np.lexsort(facets.T)
+    facets, owner = facets[order], order // count
+    repeats = np.r_[(facets[1:] == facets[:-1]).all(axis=1), False][: len(facets)]
+    first = np.flatnonzero(~np.roll(repeats, 1))
+    return facets[first], np.column_stack([owner[first], np.where(repeats[first], np.roll(owner, -1)[first], -1)])

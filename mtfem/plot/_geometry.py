@@ -6,10 +6,9 @@ import numpy as np
 import shapely
 
 from mtfem.arrays import Floats, Ints
-from mtfem.meshing.mesh import CELL_EDGES, Mesh
+from mtfem.meshing.mesh import CELL_EDGES, Mesh, facets_of
 from mtfem.model.earth import AIR, FIRST_LAYER, SEA
 
-_FACES = np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]])
 _STEPS_ON_A_CURVE = 4
 
 
@@ -67,23 +66,13 @@ def material_at(points: Floats, polygons: Floats, material: Ints) -> Ints:
 
 def ground_faces(mesh: Mesh) -> tuple[Ints, Ints, Ints]:
     """The triangles of a 3-D mesh between rock and air or sea, as node numbers; the materials over and under each."""
-    first, second = _shared(mesh.cells[:, _FACES].reshape(-1, 3))
-    sides = np.sort(mesh.material[np.array([first, second]) // 4], axis=0)
-    ground = (sides[0] < FIRST_LAYER) & (sides[1] >= FIRST_LAYER)
-    faces = first[ground]
-    return mesh.cells[faces[:, None] // 4, _FACES[faces % 4]], sides[0, ground], sides[1, ground]
+    faces, cells = facets_of(mesh.cells)
+    over, under = np.sort(mesh.material[cells], axis=1).T
+    ground = (cells[:, 1] >= 0) & (over < FIRST_LAYER) & (under >= FIRST_LAYER)
+    return faces[ground], over[ground], under[ground]
 
 
 def coast_edges(faces: Ints, cover: Ints) -> Ints:
     """The edges, as node numbers, between the ground's wet and dry triangles."""
-    edges = faces[:, CELL_EDGES[2]].reshape(-1, 2)
-    first, second = _shared(edges)
-    return edges[first[(cover[first // 3] == SEA) != (cover[second // 3] == SEA)]]
-
-
-def _shared(nodes: Ints) -> tuple[Ints, Ints]:
-    """The pairs of rows that hold the same nodes."""
-    keys = np.sort(nodes, axis=1)
-    order = np.lexsort(keys.T)
-    same = (keys[order[1:]] == keys[order[:-1]]).all(axis=1)
-    return order[:-1][same], order[1:][same]
+    edges, sides = facets_of(faces)
+    return edges[(sides[:, 1] >= 0) & ((cover[sides] == SEA).sum(axis=1) == 1)]

@@ -1,13 +1,12 @@
 """That a user's mesh fills a box without cracks, and where its ground is."""
 
-from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 
 from mtfem.arrays import Bools, Floats, Ints
 from mtfem.errors import InputError
-from mtfem.meshing.mesh import Mesh
+from mtfem.meshing.mesh import Mesh, facets_of
 from mtfem.model.facets import Facets
 from mtfem.model.ground import Profile
 from mtfem.model.problem import TOUCHING
@@ -15,13 +14,9 @@ from mtfem.model.problem import TOUCHING
 
 def inner_facets(path: Path, mesh: Mesh) -> tuple[Ints, Ints]:
     """The nodes of each facet between two cells, and those cells. Refuses a mesh that does not fill its box."""
-    sides = list(combinations(range(mesh.dimension + 1), mesh.dimension))
-    facets = np.sort(mesh.cells, axis=1)[:, sides].reshape(-1, mesh.dimension)
-    order = np.lexsort(facets.T)
-    facets, owners = facets[order], order // len(sides)
-    paired = (facets[1:] == facets[:-1]).all(axis=1)
-    lone = facets[~np.append(paired, False) & ~np.append(False, paired)]
-
+    facets, owners = facets_of(mesh.cells)
+    paired = owners[:, 1] >= 0
+    lone = facets[~paired]
     low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
     slack = 1e-8 * (high - low).max()
     on_wall = [(np.abs(mesh.points[lone] - wall) <= slack).all(axis=1).any(axis=1) for wall in (low, high)]
@@ -33,9 +28,9 @@ def inner_facets(path: Path, mesh: Mesh) -> tuple[Ints, Ints]:
         raise InputError(
             f"{path}: has a cell with no volume, {_near(mesh.points[mesh.cells[flat[0]]])}. Mesh it again."
         )
-    if (paired[1:] & paired[:-1]).any() or abs(mesh.volumes.sum() / np.prod(high - low) - 1) > 1e-7:
+    if len(facets) + paired.sum() < mesh.cells.size or abs(mesh.volumes.sum() / np.prod(high - low) - 1) > 1e-7:
         raise InputError(f"{path}: its cells overlap. Cut the regions against each other with BooleanFragments.")
-    return facets[:-1][paired], np.column_stack([owners[:-1][paired], owners[1:][paired]])
+    return facets[paired], owners[paired]
 
 
 def _near(corners: Floats) -> str:

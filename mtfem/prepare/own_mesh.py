@@ -13,7 +13,7 @@ from mtfem.arrays import Bools, Floats, Ints
 from mtfem.errors import InputError
 from mtfem.io.model_file import existing
 from mtfem.io.text import read_bytes
-from mtfem.meshing.mesh import CELL_EDGES, Mesh
+from mtfem.meshing.mesh import CELL_EDGES, Mesh, edge_keys
 from mtfem.meshing.own_mesh import GmshMesh, read_gmsh
 from mtfem.model import description, limits
 from mtfem.model.earth import AIR, FIRST_LAYER, SEA, Earth
@@ -180,9 +180,8 @@ def _bulge(mesh: Mesh, bulge: Floats, surface: Ints, notes: list[str]) -> Floats
     curved = np.linalg.norm(bulge, axis=-1) > 1e-6 * mesh.edge_lengths
     if not curved.any():
         return None
-    weights = [len(mesh.points), 1]
     pairs = surface if mesh.dimension == 2 else surface[:, CELL_EDGES[2]]
-    on_ground = np.isin(np.sort(mesh.cells[:, CELL_EDGES[mesh.dimension]]) @ weights, np.sort(pairs) @ weights)
+    on_ground = np.isin(edge_keys(mesh.cells[:, CELL_EDGES[mesh.dimension]]), edge_keys(pairs))
     if (curved & on_ground).any():
         notes.append("The mesh's curved edges along the ground are taken as straight.")
     return np.where((curved & ~on_ground)[..., None], bulge, 0.0) if (curved & ~on_ground).any() else None

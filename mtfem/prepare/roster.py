@@ -128,7 +128,7 @@ def _add_survey(model: Model, survey: Survey, roster: Roster) -> None:
 
 def _astray(survey: Survey, roster: Roster) -> list[str]:
     """A note if x and y, which place a file's sites, put them elsewhere on the globe than the file says."""
-    theirs = Frame(*survey.origin or (None, None), roster.frame.strike)
+    theirs = Frame(*survey.origin, roster.frame.strike) if survey.origin else Frame()
     offsets = []
     for entry in roster.entries if roster.frame.is_placed else ():
         site, sounding = entry.site, entry.sounding

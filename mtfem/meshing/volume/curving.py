@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mtfem.arrays import Bools, Floats, Ints
-from mtfem.meshing.mesh import CELL_EDGES, Mesh
+from mtfem.meshing.mesh import CELL_EDGES, Mesh, edge_keys, facets_of
 from mtfem.meshing.volume.misfit import SAMPLES
-from mtfem.meshing.volume.topology import edge_keys, faces_of, unique_edges
+from mtfem.meshing.volume.topology import unique_edges
 from mtfem.meshing.volume.untangling import jacobian_bounds, untangle
 from mtfem.model.earth import FIRST_LAYER, Earth
 from mtfem.model.shapes import Ball, Cylinder
@@ -55,7 +55,7 @@ def curve(mesh: Mesh, earth: Earth) -> Mesh:
     if mesh.bulge is not None:
         start[cells[:, 4:]] = mesh.bulge
 
-    faces, pairs = faces_of(mesh.cells)
+    faces, pairs = facets_of(mesh.cells)
     sides = np.sort(np.where(pairs >= 0, mesh.material[pairs], -1), axis=1)
     faces, sides = faces[sides[:, 0] != sides[:, 1]], sides[sides[:, 0] != sides[:, 1]]
     normals = np.cross(*np.moveaxis(mesh.points[faces[:, 1:]] - mesh.points[faces[:, :1]], 1, 0))

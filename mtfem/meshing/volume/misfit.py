@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mtfem.arrays import Bools, Floats, Ints
-from mtfem.meshing.mesh import Mesh
-from mtfem.meshing.volume.topology import faces_of
+from mtfem.meshing.mesh import Mesh, facets_of
 from mtfem.meshing.volume.triangulation import signed_areas
 from mtfem.model.earth import FIRST_LAYER, SEA, Earth
 from mtfem.model.problem import Problem
@@ -87,7 +86,7 @@ class GroundMisfit:
 
 def ground_misfit(problem: Problem, mesh: Mesh) -> GroundMisfit:
     """The sheets of rock and of sea water that thinning the relief has left out of a mesh."""
-    nodes, cells = faces_of(mesh.cells)
+    nodes, cells = facets_of(mesh.cells)
     is_rock = mesh.material[cells] >= FIRST_LAYER
     on_ground: Bools = (cells[:, 1] >= 0) & (is_rock[:, 0] != is_rock[:, 1])
     nodes = nodes[on_ground]

@@ -4,10 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mtfem.arrays import Ints
-from mtfem.meshing.mesh import CELL_EDGES, Mesh
+from mtfem.meshing.mesh import CELL_EDGES, Mesh, edge_keys
 from mtfem.meshing.volume.curving import curve
 from mtfem.meshing.volume.splitting import split
-from mtfem.meshing.volume.topology import edge_keys
 from mtfem.meshing.volume.untangling import folded_cells
 from mtfem.model.earth import Earth
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from mtfem.arrays import Bools, Floats, Ints
-from mtfem.meshing.mesh import CELL_EDGES, Mesh
+from mtfem.meshing.mesh import CELL_EDGES, Mesh, edge_keys
 from mtfem.meshing.volume.curving import Round
 from mtfem.meshing.volume.splitting import split
-from mtfem.meshing.volume.topology import edge_keys, signed_volumes, unique_edges
+from mtfem.meshing.volume.topology import signed_volumes, unique_edges
 from mtfem.model.earth import FIRST_LAYER
 
 _ON = 1e-7  # of the radius

@@ -3,8 +3,7 @@
 import numpy as np
 
 from mtfem.arrays import Floats, Ints
-from mtfem.meshing.mesh import CELL_EDGES, Mesh
-from mtfem.meshing.volume.topology import edge_keys
+from mtfem.meshing.mesh import CELL_EDGES, Mesh, edge_keys
 
 _ENDS = CELL_EDGES[3]
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mtfem.arrays import Floats, Ints
-from mtfem.meshing.mesh import CELL_EDGES, Mesh
+from mtfem.meshing.mesh import CELL_EDGES, Mesh, edge_keys
 
 # The face opposite each corner, all turning the same way as seen from inside
 CELL_FACES = np.array([[1, 3, 2], [0, 2, 3], [0, 3, 1], [0, 1, 2]])
@@ -20,25 +20,10 @@ def oriented(points: Floats, cells: Ints) -> Ints:
     return np.where(signed_volumes(points[cells])[:, None] > 0, cells, cells[:, [1, 0, 2, 3]])
 
 
-def edge_keys(pairs: Ints) -> Ints:
-    """One number for each pair of nodes, whichever comes first."""
-    return pairs.min(axis=-1).astype(np.int64) << 32 | pairs.max(axis=-1)
-
-
 def unique_edges(cells: Ints) -> tuple[Ints, Ints]:
     """Each edge once, and the (cell, 6) numbers of each cell's edges."""
     keys, numbers = np.unique(edge_keys(cells[:, CELL_EDGES[3]]), return_inverse=True)
     return np.column_stack([keys >> 32, keys & 0xFFFFFFFF]), numbers.reshape(-1, 6)
-
-
-def faces_of(cells: Ints) -> tuple[Ints, Ints]:
-    """Each face once, and the two cells that share it; the second is -1 on the boundary."""
-    faces = np.sort(cells[:, CELL_FACES].reshape(-1, 3), axis=1)
-    order = np.lexsort(faces.T)
-    faces, owner = faces[order], order // 4
-    repeats = np.r_[(faces[1:] == faces[:-1]).all(axis=1), False]
-    first = np.flatnonzero(~np.roll(repeats, 1))
-    return faces[first], np.column_stack([owner[first], np.where(repeats[first], np.roll(owner, -1)[first], -1)])
 
 
 def fault_in(mesh: Mesh, box: Floats) -> str | None:
