@@ -305,3 +305,16 @@ def test_a_loaded_result_gives_fields_by_solving_again(tmp_path):
     wavenumber = np.sqrt(2j * np.pi * MU0 / (10 * 100))
     assert fields.hy.item() == pytest.approx(np.exp(-wavenumber * 2000), rel=0.01)
     assert fields.ex.item() == pytest.approx(100 * wavenumber * np.exp(-wavenumber * 2000), rel=0.01)
+
+
+def test_fields_are_asked_for_one_period_at_a_time():
+    with pytest.raises(InputError, match="once for each"):
+        result_of(coast()).fields([0, 0, 0], period=[1, 10])
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    result = result_of(coast())
+    result.save("~/out")
+    (tmp_path / "model.toml").write_text(mtfem.load_result("~/out").problem.description)
+    assert mtfem.load("~/model.toml").periods == (100, 1, 10)

@@ -35,7 +35,7 @@ def load(path: str | os.PathLike[str]) -> Model:
 
     The files that it names are read when the model is run.
     """
-    path = Path(path)
+    path = Path(path).expanduser()
     text = read_text(path, limits.MODEL_BYTES)
     with _located(path, text):
         model = Model._from(_parse(path, text))

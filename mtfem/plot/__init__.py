@@ -144,7 +144,7 @@ def sea_effect(effect: "SeaEffect") -> Figure:
 
 def write_report(source: "Result | SeaEffect", folder: str | os.PathLike[str]) -> list[Path]:
     """Write report.html and its pictures into `folder`, as `mtfem run` does. Under MPI all ranks must call it."""
-    return on_root(lambda: _files.write_run(source, Path(folder)).files)
+    return on_root(lambda: _files.write_run(source, Path(folder).expanduser()).files)
 
 
 def write_paraview(result: Result, file: str | os.PathLike[str], periods: ArrayLike = ()) -> Path:
@@ -152,7 +152,7 @@ def write_paraview(result: Result, file: str | os.PathLike[str], periods: ArrayL
 
     It is in the model's axes, in metres with z down. Under MPI all ranks must call it.
     """
-    path, mesh = Path(file), _mesh_of(result)
+    path, mesh = Path(file).expanduser(), _mesh_of(result)
     if path.suffix != ".vtu":
         raise InputError(f"ParaView tells the format by the name: end {path.name} with .vtu.")
     arrays: dict[str, np.ndarray] = {}

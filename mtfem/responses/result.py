@@ -261,6 +261,8 @@ class Result:
         periods = self.problem.periods
         if period is None and len(periods) == 1:
             return float(periods[0])
+        if period is not None and np.ndim(period):
+            raise InputError("period is one number of seconds. For several, call fields once for each.")
         low, high = periods.min(), periods.max()
         if period is None or not low * (1 - 1e-6) <= period <= high * (1 + 1e-6):
             raise InputError(
