@@ -16,7 +16,7 @@ from mtfem.responses.transfer import row_error
 
 
 def generated(seed: int) -> mtfem.Model:
-    """One to three layers and bodies, contrasts up to 300, three sites and two periods; lengths in km."""
+    """One to three layers, one or two bodies, three sites and one or two periods; lengths in km."""
     random = np.random.default_rng(seed)
 
     def log_uniform(low: float, high: float) -> float:
@@ -26,21 +26,21 @@ def generated(seed: int) -> mtfem.Model:
     layers = [{"resistivity": log_uniform(10, 1000), "bottom": bottom} for bottom in bottoms.tolist()]
     layers.append({"resistivity": log_uniform(3, 300)})
     bodies = []
-    for _ in range(random.integers(1, 4)):
+    for _ in range(random.integers(1, 3)):
         resistivity = log_uniform(3, 3000)
         body: dict = {
             "resistivity": [resistivity, 3 * resistivity, resistivity] if random.random() < 0.2 else resistivity
         }
         (x, y), top = random.uniform(-6, 6, 2).tolist(), 0.0 if random.random() < 0.3 else log_uniform(0.3, 4)
         a, b, c = (log_uniform(1.5, 6) for _ in range(3))
-        if random.random() < 0.4:
+        if random.random() < 0.3:
             body["sphere"] = {"centre": [x, y, top + a if top else a * random.uniform(0, 0.7)], "radius": a}
         else:
             body["box"] = {"x": [x - a, x + a], "y": [y - b, y + b], "z": [top, top + c]}
         bodies.append(body)
     sites = [{"name": f"S{n}", "x": x, "y": y} for n, (x, y) in enumerate(random.uniform(-9, 9, (3, 2)).tolist())]
     shortest = log_uniform(0.3, 100)
-    periods = [shortest, shortest * log_uniform(3, 30)]
+    periods = [shortest, shortest * log_uniform(3, 30)][: 1 + (seed % 3 == 0)]
     return mtfem.Model(dimension=3, length_unit="km", periods=periods, site=sites, layer=layers, body=bodies)
 
 

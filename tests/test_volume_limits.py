@@ -1,16 +1,20 @@
 """What the 3-D solver does at its limits: of the domain, the relief, the memory and the ranks."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
+import score
 from volumes import assess, block, bricks, meshed_block, model
 
+import mtfem
 from mtfem.fem.compiled import to_dolfinx
-from mtfem.fem.volume import memory
+from mtfem.fem.volume import memory, scheme
 from mtfem.fem.volume.cells import Cells
 from mtfem.fem.volume.space import Space, unknowns_of
+from mtfem.meshing.volume import build_mesh
 from mtfem.prepare import prepare
 from mtfem.reference import layered_impedance
 from mtfem.responses.transfer import row_error
@@ -56,6 +60,21 @@ def test_the_estimate_counts_water_that_the_mesh_leaves_out():
     found = assess(under(0.21), mesh, relief=True)
     meshed, true = (layered_impedance([0.3, 100], [depth], 100.0, top=50) for depth in (200, 210))
     assert 1 < found.thinning[0, 0] / abs(meshed / true - 1) < 1.4
+
+
+def test_relief_that_is_too_thin_is_meshed_again(monkeypatch, cases, tmp_path):
+    first_sizing, meshes = scheme.first_sizing, []
+
+    def careless(*given):
+        sizing = first_sizing(*given)
+        return replace(sizing, fidelity=1.0, sources=sizing.sources * [1, 1, 1, 6])
+
+    monkeypatch.setattr(scheme, "first_sizing", careless)
+    monkeypatch.setattr(scheme, "build_mesh", lambda *given: meshes.append(build_mesh(*given)) or meshes[-1])
+    hill = mtfem.load(cases / "hill.toml")
+    run(prepare(hill, 0.03)).save(tmp_path)
+    assert len(meshes) > 1
+    assert score.main(tmp_path / "responses.csv", cases / "hill.reference.csv", "0.03") == 0
 
 
 def test_the_forecast_counts_the_unknowns_and_their_memory():

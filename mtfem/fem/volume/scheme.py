@@ -1,6 +1,5 @@
 """The 3-D discretisation, as the adaptive loop sees it."""
 
-from collections.abc import Callable
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -20,7 +19,7 @@ from mtfem.meshing.volume import GroundMisfit, Sizing, build_mesh, first_sizing,
 from mtfem.model.cover import out_of_reach
 from mtfem.model.problem import Problem
 from mtfem.responses.outcome import Side
-from mtfem.solve.ranks import wait_for_all
+from mtfem.solve.ranks import on_root
 from mtfem.solve.scheme import Estimate, OutOfMemory, Plan, Scheme
 from mtfem.solve.stack import MPI
 from mtfem.solve.sweep import SHIFT_SPAN, split_by_decades
@@ -28,14 +27,16 @@ from mtfem.solve.sweep import SHIFT_SPAN, split_by_decades
 _FOURTH_ORDER_BELOW = 0.004  # the tolerance
 _FIRST_REACH, _FIRST_WIDTH, _FIRST_GROWTH = 2.0, 0.35, 0.8  # of the mesher's own: from a poorer start splits gain less
 _COARSENESS = (1.0, 1.5, 2.2, 3.3)  # of first meshes, tried in turn until one fits in memory
-_MOST_REMESHINGS = 8
+_MOST_REMESHINGS = 5
 _AIM = 0.7  # of the error allowed, so that a refinement seldom falls just short
-_TRUER = 0.6  # what each meshing again does to the misfit allowed in the relief
-_BLAMED = 0.5  # the share of the thinning's error whose facets are made finer
+_THINNING_AIM = 0.4  # of the tolerance
+_BLAMED = 0.7  # the share of the thinning's error whose facets are made finer
 
 
 def schemes(problem: Problem, comm: MPI.Comm, memory_bytes: float) -> list[Scheme]:
-    """One for each band of periods that shares a mesh. `memory_bytes` is for all ranks on one machine together."""
+    """One for each band of periods that shares a mesh. `comm` holds all ranks, and `memory_bytes` is for those
+    on one machine together.
+    """
     budget = Budget.shared(comm, memory_bytes)
     return [Band(problem, columns, comm, budget) for columns in split_by_decades(1 / problem.periods, SHIFT_SPAN)]
 
@@ -60,7 +61,7 @@ class Band:
         plan = {"order": 3 + (problem.tolerance < _FOURTH_ORDER_BELOW), "remeshings": 0, "answered": False}
         if problem.own_mesh is not None:
             own = Cells(problem.own_mesh, problem.earth.resistivity)
-            return plan | {"mesh": self._from_root(lambda: asdict(graded(own, problem.positions))), "sizing": None}
+            return plan | {"mesh": on_root(lambda: asdict(graded(own, problem.positions))), "sizing": None}
         for coarseness in _COARSENESS:
             sizing = first_sizing(problem, problem.periods[self.columns], coarseness, _FIRST_REACH)
             sources, growth = sizing.sources * [1, 1, 1, _FIRST_WIDTH], sizing.growth * _FIRST_GROWTH
@@ -107,7 +108,7 @@ class Band:
             return None
         cells, roughness = self._cells(plan), result.roughness
         earth = None if plan["sizing"] is None else self._problem.earth
-        mesh = self._from_root(lambda: asdict(refined(cells, roughness, _AIM / excess, earth)))
+        mesh = on_root(lambda: asdict(refined(cells, roughness, _AIM / excess, earth)))
         return plan | {"mesh": mesh, "answered": True}
 
     def free(self) -> None:
@@ -143,7 +144,8 @@ class Band:
             blamed = order[: 1 + np.searchsorted(np.cumsum(result.blame[order]), _BLAMED * result.blame.sum())]
             corners = plan["mesh"]["points"][misfit.nodes[blamed], :2]
             widths = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).mean(axis=1)
-            sizing = replace(sizing.finer(corners.mean(axis=1), 0.5 * widths), fidelity=_TRUER * sizing.fidelity)
+            truer = np.clip(_THINNING_AIM * self._problem.tolerance / result.thinning[self._sought].max(), 0.25, 0.6)
+            sizing = replace(sizing.finer(corners.mean(axis=1), 0.5 * widths), fidelity=float(truer * sizing.fidelity))
         return None if sizing is before else sizing
 
     def _built(self, sizing: Sizing) -> Plan:
@@ -151,20 +153,4 @@ class Band:
             mesh = build_mesh(self._problem, sizing)
             return asdict(slab_of(mesh) if sizing.along_x else mesh)
 
-        return {"sizing": asdict(sizing), "mesh": self._from_root(build)}
-
-    def _from_root(self, make: Callable[[], Plan]) -> Plan:
-        """Made once, so that ranks on unlike machines cannot differ."""
-        made: Plan | Exception | None = None
-        if self._comm.rank == 0:
-            try:
-                made = make()
-            except Exception as error:
-                made = error
-        if self._comm.size > 1:
-            wait_for_all(self._comm)
-            made = self._comm.bcast(made)
-        if isinstance(made, Exception):
-            raise made
-        assert made is not None
-        return made
+        return {"sizing": asdict(sizing), "mesh": on_root(build)}
