@@ -28,8 +28,6 @@ def simulate(
     from finite differences. `max_memory` is in GB for all ranks on one machine; the default is what it allows.
     Rows that miss the tolerance are named in the result's `shortfalls`. Under mpirun, call it on every rank.
     """
-    if not isinstance(model, Model):
-        raise InputError(f"simulate takes a Model, not {type(model).__name__}: read a file with mtfem.load(path).")
     return run(prepare(model, tolerance), method=method, max_memory=max_memory)
 
 

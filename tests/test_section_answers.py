@@ -164,3 +164,15 @@ def test_fields_reach_into_the_air_and_end_in_a_perfect_conductor():
     electric, magnetic = layered_fields([100, 0], [2000], 3.0, z)
     np.testing.assert_allclose([fields.ex[:, 1], -fields.ey[:, 0]], [electric, electric], rtol=1e-3)
     np.testing.assert_allclose([fields.hy[:, 1], fields.hx[:, 0]], [magnetic, magnetic], rtol=1e-3)
+
+
+def test_voltages_add_up_across_the_singular_point_of_a_steep_coast():
+    surface = {"points": [[-12e3, -1200], [0, 0], [5e3, 1500]]}
+    wires = [(-5, 5), (-5, 0.5), (0.5, 5)]
+    sites = [{"y": (first + last) / 2, "dipole": last - first} for first, last in wires]
+    result = mtfem.simulate(model(sites, [1000.0], **COAST | {"surface": surface}), 1e-3)
+    lengths = [np.hypot(5, 0.5) + np.hypot(5, 1.5), np.hypot(5, 0.5) + np.hypot(0.5, 0.15), np.hypot(4.5, 1.35)]
+    whole, *parts = result.outcome.fields.electric[:, 0, 1, 0] * lengths
+    assert result.tolerance_reached
+    assert result.unknowns < 50_000
+    assert whole == pytest.approx(sum(parts), rel=2e-3)

@@ -20,7 +20,7 @@ import numpy as np
 import ufl
 
 from mtfem.errors import MtfemError
-from mtfem.meshing.mesh import CELL_EDGES, Mesh
+from mtfem.meshing.mesh import CELL_EDGES, Mesh, edge_keys
 
 __all__ = ["basix", "compile_form", "dolfinx", "to_dolfinx", "ufl"]
 
@@ -32,8 +32,8 @@ def to_dolfinx(mesh: Mesh, comm: MPI.Comm = MPI.COMM_SELF) -> Any:
     """
     points, cells = mesh.points, mesh.cells
     if mesh.bulge is not None:
-        ends = np.sort(cells[:, CELL_EDGES[mesh.dimension]], axis=-1).reshape(-1, 2).astype(np.int64)
-        _, first, number = np.unique(ends[:, 0] * len(points) + ends[:, 1], return_index=True, return_inverse=True)
+        ends = cells[:, CELL_EDGES[mesh.dimension]].reshape(-1, 2)
+        _, first, number = np.unique(edge_keys(ends), return_index=True, return_inverse=True)
         middles = points[ends[first]].mean(axis=1) + mesh.bulge.reshape(-1, mesh.dimension)[first]
         cells = np.hstack([cells, len(points) + number.reshape(len(cells), -1)])
         points = np.vstack([points, middles])

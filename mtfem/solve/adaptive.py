@@ -12,7 +12,6 @@ from mtfem.solve.scheme import Estimate, OutOfMemory, Plan, Scheme
 MOST_PASSES = 24
 MOST_IDLE_PASSES = 6  # in a row that gain less than a tenth
 
-NO_MEMORY = "a finer mesh would not fit in the memory allowed"
 NO_GAIN = "refining no longer lowers the error, as when a field all but vanishes or a site is on a singular point"
 
 
@@ -59,7 +58,7 @@ def converge(
                 progress = replace(progress, next_plan=scheme.refine(plan, sought & (estimate.error > tolerance)))
             save(progress)
     except OutOfMemory as shortage:
-        reason = f"{str(shortage) or NO_MEMORY}; raise --max-memory or the tolerance"
+        reason = f"{shortage}; raise --max-memory or the tolerance"
     scheme.free()
     if progress.best is None or progress.best_plan is None:
         raise MtfemError(

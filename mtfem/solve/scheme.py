@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from mtfem.arrays import Bools, Complexes, Floats, Ints
+from mtfem.errors import MtfemError
 from mtfem.meshing.mesh import Mesh
 from mtfem.responses.outcome import Side
 from mtfem.responses.transfer import SiteFields
@@ -12,8 +13,11 @@ from mtfem.responses.transfer import SiteFields
 Plan = dict[str, Any]
 
 
-class OutOfMemory(Exception):
-    """Raised on all ranks of a group, before the memory is taken, when a pass would not fit."""
+class OutOfMemory(MtfemError):
+    """Raised on all ranks of a group, before the memory is taken, when a solve would not fit."""
+
+    def __init__(self, cause: str = "a finer mesh would not fit in the memory allowed") -> None:
+        super().__init__(cause)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,9 @@ from mtfem.meshing.mesh import Mesh
 SLOWEST = 0.85  # the ratio of one degree's part to the last's that is assumed where they do not fall at all
 
 
-def indicators(mesh: Mesh, space: Space, coefficients: Floats, omega: float, solutions: Complexes) -> Floats:
+def indicators(
+    mesh: Mesh, space: Space, coefficients: Floats, omega: float, solutions: Complexes, probed: Ints
+) -> Floats:
     """Over (adjoint, cell): the cell's share of the error in the datum of each adjoint solution.
 
     `solutions` has the forward solution in its first column and the adjoint ones after it. A degree's share is
@@ -33,10 +35,16 @@ def indicators(mesh: Mesh, space: Space, coefficients: Floats, omega: float, sol
         shares.append(np.sqrt(energy[0] * energy[1:]))
     last, before = shares
     ratio = np.minimum(last / (before + 1e-300), SLOWEST)
-    # A skin far thinner than the cell is taken for thinner still, so its share is too small by about this
     height = 2 * mesh.volumes / mesh.edge_lengths.max(axis=1)
-    unresolved = height * np.sqrt(omega * coefficients[:, 2] / coefficients[:, :2].min(axis=1)) / space.order**2
-    return last * np.maximum(ratio / (1 - ratio), np.where(unresolved > 1, unresolved, 0))
+    waves = height * np.sqrt(omega * coefficients[:, 2] / coefficients[:, :2].min(axis=1))  # |k| h
+    # A skin far thinner than the cell is taken for thinner still, so its share is too small by about this
+    unresolved = waves / space.order**2
+    missing = last * np.maximum(ratio / (1 - ratio), np.where(unresolved > 1, unresolved, 0))
+    # A field that is even across a cell lacks every other degree, but ∇²u = k²u ties each to the one two below.
+    # That matters where a gradient is read, since the adjoint does not fall with the degree there.
+    skipping = np.minimum(waves[probed] ** 2 / (4 * space.order**2), 1)
+    missing[:, probed] = np.maximum(missing[:, probed], before[:, probed] * skipping)
+    return missing
 
 
 @cache

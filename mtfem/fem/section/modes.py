@@ -7,13 +7,13 @@ import numpy as np
 
 from mtfem.arrays import Bools, Complexes, Floats, Ints
 from mtfem.errors import InputError
-from mtfem.fem.compiled import to_dolfinx
+from mtfem.fem.compiled import basix, to_dolfinx
 from mtfem.fem.section.forms import Space, assemble
 from mtfem.fem.section.probes import D_DY, D_DZ, VALUE, Terms
-from mtfem.fem.section.wires import Pickups, pickups
+from mtfem.fem.section.wires import Corners, Pickups, pickups
 from mtfem.meshing.mesh import CELL_EDGES
 from mtfem.meshing.section.edges import cross
-from mtfem.meshing.section.locating import Hits, locate
+from mtfem.meshing.section.locating import HAT_SLOPES, Hits, hits_in, locate
 from mtfem.meshing.section.outline import GRID
 from mtfem.meshing.section.triangulation import Triangulation
 from mtfem.model.earth import AIR, SEA
@@ -168,8 +168,8 @@ class TransverseMagnetic(Mode):
 
     def at_sites(self) -> list[Terms]:
         stations = self.problem.stations
-        wires = pickups(self.problem, self.triangulation)
-        near = locate(self.mesh, wires.points, _NEAR)
+        wires, corners = pickups(self.problem, self.whole)
+        near = locate(self.mesh, wires.points, np.where(wires.on_ground, 8 * GRID, _NEAR))
         if len(lost := np.setdiff1d(np.arange(len(wires.site)), near.point)):
             raise InputError(
                 f"Site {stations[wires.site[lost[0]]].name!r} reads E in the air or in the perfect conductor, at "
@@ -183,6 +183,7 @@ class TransverseMagnetic(Mode):
         return [
             *(Terms(hits, wires.site, self._electric(hits, wires.direction[hits.point])) for hits in (buried, level)),
             *self._on_ground(near[grounded], wires),
+            self._at_corners(corners),
             magnetic,
         ]
 
@@ -191,6 +192,20 @@ class TransverseMagnetic(Mode):
         a_y, a_z, _ = self.coefficients[hits.cell].T
         along, down = np.broadcast_to(direction, (len(a_y), 2)).T
         return np.column_stack([np.zeros(len(a_y)), -down * a_y, along * a_z])
+
+    def _at_corners(self, corners: Corners) -> Terms:
+        """Along the ground, ∫ E·dl φ = -∫ ρ∇u·∇φ over the rock."""
+        cells = self.whole.cells[self.active]
+        near = np.flatnonzero(np.isin(cells, corners.point).any(axis=1) & (self.mesh.material > SEA))
+        which, cell, corner = np.nonzero(cells[near] == corners.point[:, None, None])
+        reference, weights = basix.make_quadrature(basix.CellType.triangle, 5)
+        which, cell, corner = (np.repeat(each, len(weights)) for each in (which, near[cell], corner))
+        count = len(cell) // len(weights)
+        hits = hits_in(self.mesh, cell, np.tile(reference, (count, 1)))
+        slopes = np.linalg.solve(hits.jacobian.transpose(0, 2, 1), HAT_SLOPES[corner, :, None])[..., 0]
+        scale = -corners.weight[which] * np.tile(weights, count) * np.abs(np.linalg.det(hits.jacobian))
+        gradient = scale[:, None] * slopes * self.coefficients[cell, :2]
+        return Terms(hits, corners.site[which], np.column_stack([np.zeros(len(cell)), gradient]))
 
     def _along_level_wires(self, near: Hits, points: Floats) -> Hits:
         """A wire reads the resistive side of a boundary that it runs along, but not of one that it crosses."""

@@ -29,6 +29,7 @@ class System:
         self.space, self.pencil, load = mode.system(order)
         self._load = load[:, None]
         self._probes = Probes(terms, shape[0] * shape[1], self.space)
+        self._probed = np.concatenate([term.hits.cell for term in terms])
 
     def __enter__(self) -> Self:
         return self
@@ -62,7 +63,8 @@ class System:
         weights = weights * self.mode.slopes(omega)[: weights.shape[1], None]
         self.pencil.factorise(omega)
         adjoints = self.pencil.solve(self._probes.spread(weights.reshape(len(weights), -1).T))
-        return indicators(self.mode.mesh, self.space, self.mode.coefficients, omega, np.hstack([solution, adjoints]))
+        solutions = np.hstack([solution, adjoints])
+        return indicators(self.mode.mesh, self.space, self.mode.coefficients, omega, solutions, self._probed)
 
     def _fields(self, readings: Complexes, omegas: Floats) -> Complexes:
         return self.mode.fields(readings.reshape(-1, *self._shape), omegas)
@@ -73,7 +75,7 @@ def refine(mode: Mode, halvings: Ints) -> Triangulation:
     whole = mode.whole
     wanted = np.zeros(len(whole.cells), int)
     wanted[mode.active] = halvings
-    sharp = whole.corners() > 0.02
+    sharp = whole.corners > 0.02
     grading = np.zeros(len(whole.points), int)
     np.maximum.at(grading, whole.cells, 2 * wanted[:, None] * sharp[whole.cells])
     finer = whole.refined(np.minimum(wanted, MOST_HALVINGS), np.minimum(grading, 4 * MOST_HALVINGS))

@@ -6,10 +6,12 @@ import numpy as np
 
 from mtfem.arrays import Bools, Floats, Ints
 from mtfem.meshing.section.triangulation import Triangulation
+from mtfem.model.earth import SEA
 from mtfem.model.ground import Ground
+from mtfem.model.physics import skin_depth
 from mtfem.model.problem import TOUCHING, Problem, Station
 
-_STEPS, _WEIGHTS = np.polynomial.legendre.leggauss(4)  # exact on each cell's stretch of wire, at any order used
+_STEPS, _WEIGHTS = np.polynomial.legendre.leggauss(4)  # on each cell's stretch of wire
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,11 +25,25 @@ class Pickups:
     on_ground: Bools
 
 
-def pickups(problem: Problem, triangulation: Triangulation) -> Pickups:
+@dataclass(frozen=True, eq=False)
+class Corners:
+    """Singular points under wires. Near each, the weak form gives the voltage far sooner than the gradient does.
+
+    A site's Ey gains `weight` ∫ E·dl φ along the ground, for the hat function φ of the mesh's `point`.
+    """
+
+    site: Ints
+    point: Ints
+    weight: Floats
+
+
+def pickups(problem: Problem, whole: Triangulation) -> tuple[Pickups, Corners]:
     ground = problem.earth.ground
-    y, z = triangulation.points.T
-    on_ground = np.sort(y[np.abs(z - ground.depth(0.0, y)) < TOUCHING])
-    parts = []
+    solid = whole.material > SEA
+    nodes = np.intersect1d(whole.cells[solid], whole.cells[~solid])
+    nodes = nodes[np.argsort(whole.points[nodes, 0])]
+    node_y = whole.points[nodes, 0]
+    parts, corners = [], [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
     at: Floats
     shares: Floats
     span: Floats
@@ -35,16 +51,37 @@ def pickups(problem: Problem, triangulation: Triangulation) -> Pickups:
         if station.dipole is None:
             at, shares, span = np.array([station.y]), np.ones(1), np.full(1, TOUCHING)
         else:
-            breaks = on_ground if station.on_ground else _crossings(triangulation, station.z)
-            at, shares, span = _quadrature(station, breaks)
+            at, shares, span = _quadrature(station, node_y if station.on_ground else _crossings(whole, station.z))
         tangent = _tangent(ground, at, span)
         if station.on_ground:
             shares = shares / tangent[:, 0]  # The wire's own length, not that in plan
-        direction = tangent if station.on_ground and station.electric == "slope" else np.array([1.0, 0.0])
+        length = shares.sum()
+        follows = station.on_ground and station.electric == "slope"
+        if follows and station.dipole is not None:
+            hats = _singular_under(problem, whole, nodes, station)
+            shares = shares * (1 - np.interp(at, node_y, hats))
+            corners.append((np.full(hats.sum(), site), nodes[hats], np.full(hats.sum(), 1 / length)))
         depth = ground.depth(0.0, at) if station.on_ground else np.full(len(at), station.z)
-        where, weights = np.column_stack([at, depth]), (shares / shares.sum())[:, None] * direction
+        weights = (shares / length)[:, None] * (tangent if follows else np.array([1.0, 0.0]))
+        where = np.column_stack([at, depth])
         parts.append((np.full(len(at), site), where, weights, tangent, np.full(len(at), station.on_ground)))
-    return Pickups(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+    return Pickups(*map(np.concatenate, zip(*parts, strict=True))), Corners(
+        *map(np.concatenate, zip(*corners, strict=True))
+    )
+
+
+def _singular_under(problem: Problem, whole: Triangulation, nodes: Ints, station: Station) -> Bools:
+    """Which of the ground's nodes are corners whose cells lie under the wire, and are too small for induction."""
+    assert station.dipole is not None
+    under = np.abs(whole.points[nodes, 0] - station.y) <= station.dipole / 2
+    under = np.concatenate([[False], under[:-2] & under[2:], [False]])
+    if not under.any():
+        return under
+    # The weak form's term iωμ ∫ H φ is left out, which keeps the reading free of ω
+    resistivity = problem.earth.resistivity
+    skin = skin_depth(resistivity[resistivity > 0].min(), problem.periods.min())
+    negligible = 1e-2 * problem.tolerance * skin * station.dipole
+    return under & (whole.corners[nodes] > 0.02) & (whole.areas_around[nodes] < negligible)
 
 
 def _quadrature(station: Station, breaks: Floats) -> tuple[Floats, Floats, Floats]:

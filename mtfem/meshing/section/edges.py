@@ -5,12 +5,6 @@ import numpy as np
 from mtfem.arrays import Floats, Ints
 
 
-def edge_keys(ends: Ints) -> Ints:
-    """One number for each (..., 2) pair of points, whichever way round it is."""
-    first, second = ends[..., 0].astype(np.int64), ends[..., 1].astype(np.int64)
-    return np.minimum(first, second) << 32 | np.maximum(first, second)
-
-
 def key_ends(keys: Ints) -> Ints:
     return np.stack([keys >> 32, keys & 0xFFFFFFFF], axis=-1)
 

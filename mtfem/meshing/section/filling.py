@@ -6,8 +6,8 @@ import shapely
 from mtfem.arrays import Floats, Ints
 from mtfem.errors import MtfemError
 from mtfem.meshing.gmsh_session import gmsh_model
-from mtfem.meshing.mesh import CELL_EDGES, Mesh
-from mtfem.meshing.section.edges import cross, edge_keys, length
+from mtfem.meshing.mesh import CELL_EDGES, Mesh, edge_keys
+from mtfem.meshing.section.edges import cross, length
 from mtfem.meshing.section.outline import Outline
 
 _OPTIONS = {
@@ -21,11 +21,12 @@ _OPTIONS = {
     "Mesh.MaxRetries": 0,
     "Mesh.MeshSizeExtendFromBoundary": 1,
     "Mesh.MeshSizeFactor": 1,
-    "Mesh.MeshSizeFromPoints": 0,
+    "Mesh.MeshSizeFromPoints": 1,
     "Mesh.MeshSizeMax": 1e22,
     "Mesh.MeshSizeMin": 0,
     "Mesh.RandomFactor": 1e-13,
     "Mesh.RecombineAll": 0,
+    "Mesh.Renumber": 0,
     "Mesh.Smoothing": 1,
 }
 
@@ -37,11 +38,18 @@ def fill(outline: Outline, wanted: Ints) -> Mesh:
     """The mesh of the faces of the `wanted` materials. It keeps all the outline's points, under their numbers."""
     faces = {face: loops for face, loops in enumerate(outline.faces()) if outline.material[face] in wanted}
     roomy = {face: loops for face, loops in faces.items() if _has_room(outline.points, loops)}
-    by_gmsh = dict(zip(roomy, _by_gmsh(outline.points, list(roomy.values())), strict=True))
+    by_gmsh: dict[int, Filling] = {}
+    seeds = dict.fromkeys(roomy, np.empty((0, 3)))
+    for _ in range(3):
+        tried = _by_gmsh(outline.points, [(faces[face], seeds[face]) for face in seeds]) if seeds else []
+        filled = {face: new for face, new in zip(seeds, tried, strict=True) if _tiles(outline.points, faces[face], new)}
+        by_gmsh |= filled
+        more = {face: _seeds_in_fans(outline.points, filling) for face, filling in filled.items()}
+        seeds = {face: np.vstack([seeds[face], added]) for face, added in more.items() if len(added)}
     points, cells, material = [outline.points], [], []
     for face, loops in faces.items():
         filling = by_gmsh.get(face)
-        if filling is None or not _tiles(outline.points, loops, filling):
+        if filling is None:
             filling = _from_corners(outline.points, loops)
             if not _tiles(outline.points, loops, filling):
                 y, z = outline.points[loops[0][0]]
@@ -66,12 +74,34 @@ def _has_room(points: Floats, loops: list[Ints]) -> bool:
     return len(spans) > 4 and _area(points, loops) > 1e-3 * np.sum(spans**2)
 
 
-def _by_gmsh(points: Floats, faces: list[list[Ints]]) -> list[Filling]:
-    """Each face is moved and scaled to a unit square of its own, so that Gmsh's tolerances suit them all."""
+def _seeds_in_fans(points: Floats, filling: Filling) -> Floats:
+    """Rows of [y, z, size]. Where sizes fall steeply Gmsh can give up, and leave needles that fan out from a point."""
+    added, triangles = filling
+    corners = np.vstack([points, added[::-1]])[triangles]
+    ends = corners[:, CELL_EDGES[2]]
+    rows, base = np.arange(len(triangles)), length(ends[:, :, 1] - ends[:, :, 0]).argmin(axis=1)
+    first, last = ends[rows, base].transpose(1, 0, 2)
+    foot, width = (first + last) / 2, length(last - first)
+    shaft = corners[rows, base] - foot
+    needles = np.flatnonzero(
+        (length(shaft) > 12 * width) & (np.abs(cross(last - first, shaft)) > 0.3 * width * length(shaft))
+    )
+    needles = needles[np.argsort(width[needles], kind="stable")]
+    _, thinnest, count = np.unique(triangles[needles, base[needles]], return_index=True, return_counts=True)
+    seeds = [np.empty((0, 3))]
+    for needle in needles[thinnest[count >= 3]]:
+        span = length(shaft[needle])
+        shares = 0.4 ** np.arange(1, np.log(width[needle] / span) / np.log(0.4))
+        seeds.append(np.column_stack([foot[needle] + shares[:, None] * shaft[needle], 0.8 * shares * span]))
+    return np.vstack(seeds)
+
+
+def _by_gmsh(points: Floats, faces: list[tuple[list[Ints], Floats]]) -> list[Filling]:
+    """For each face's loops and seeds. Each is scaled to a unit square, so that Gmsh's tolerances suit them all."""
     with gmsh_model(_OPTIONS) as gmsh:
         geo, placed = gmsh.model.geo, []
         last_tag = 0
-        for loops in faces:
+        for loops, seeds in faces:
             own = np.unique(np.concatenate(loops))
             origin, scale = points[own].min(axis=0), np.ptp(points[own], axis=0).max()
             tags = last_tag + 1 + np.arange(len(own))
@@ -84,21 +114,26 @@ def _by_gmsh(points: Floats, faces: list[list[Ints]]) -> list[Filling]:
                 for line in lines:
                     geo.mesh.setTransfiniteCurve(line, 2)
                 wires.append(geo.addCurveLoop(lines))
-            placed.append((geo.addPlaneSurface(wires), own, last_tag + 1, origin, scale))
-            last_tag += len(own)
+            sown = [
+                geo.addPoint(y, z, 0, size, tag)
+                for tag, (y, z, size) in enumerate(((seeds - [*origin, 0]) / scale).tolist(), tags[-1] + 1)
+            ]
+            placed.append((geo.addPlaneSurface(wires), own, seeds[:, :2], [*tags, *sown], origin, scale))
+            last_tag += len(own) + len(sown)
         geo.synchronize()
-        gmsh.option.setNumber("Mesh.Renumber", 0)
+        for surface, own, _, every_tag, _, _ in placed:
+            gmsh.model.mesh.embed(0, every_tag[len(own) :], 2, surface)
         gmsh.model.mesh.generate(2)
         fillings = []
-        for surface, own, first_tag, origin, scale in placed:
+        for surface, own, sown_at, every_tag, origin, scale in placed:
             # Gmsh numbers the nodes on points first, in the order of their tags
             nodes, coordinates, _ = gmsh.model.mesh.getNodes(2, surface, returnParametricCoord=False)
             triangles = gmsh.model.mesh.getElementsByType(2, surface)[1].astype(np.int64).reshape(-1, 3)
-            known = np.concatenate([first_tag + np.arange(len(own)), nodes.astype(np.int64)])
-            numbers = np.concatenate([own, -1 - np.arange(len(nodes))])
+            known = np.concatenate([every_tag, nodes.astype(np.int64)])
+            numbers = np.concatenate([own, -1 - np.arange(len(sown_at) + len(nodes))])
             order = np.argsort(known)
             found = order[np.searchsorted(known, triangles, sorter=order).clip(max=len(known) - 1)]
-            fillings.append((origin + scale * coordinates.reshape(-1, 3)[:, :2], numbers[found]))
+            fillings.append((np.vstack([sown_at, origin + scale * coordinates.reshape(-1, 3)[:, :2]]), numbers[found]))
     return fillings
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import shapely
 
 from mtfem.arrays import Bools, Floats
-from mtfem.meshing.mesh import CELL_EDGES, Mesh
-from mtfem.meshing.section.edges import bends, edge_keys, length
+from mtfem.meshing.mesh import CELL_EDGES, Mesh, edge_keys
+from mtfem.meshing.section.edges import bends, length
 from mtfem.meshing.section.filling import fill
 from mtfem.meshing.section.locating import locate
 from mtfem.meshing.section.outline import Outline, draw_outline

@@ -10,6 +10,7 @@ from mtfem.meshing.mesh import CELL_EDGES, Mesh
 from mtfem.meshing.section.edges import cross, nearest_on_segments
 
 _CORNERS = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
+HAT_SLOPES = np.array([[-1.0, -1.0], [1.0, 0.0], [0.0, 1.0]])  # of each corner's linear function, in the reference cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +32,16 @@ class Hits:
         return self[order[np.unique(self.point[order], return_index=True)[1]]]
 
 
-def locate(mesh: Mesh, points: Floats, within: float) -> Hits:
+def locate(mesh: Mesh, points: Floats, within: float | Floats) -> Hits:
     """All cells within so many metres of each (y, z) point."""
     corners = mesh.points[mesh.cells]
-    pad = within if mesh.bulge is None else within + np.abs(mesh.bulge).sum(axis=1)
+    pad = 0 if mesh.bulge is None else np.abs(mesh.bulge).sum(axis=1)
+    reach = np.broadcast_to(within, len(points))[:, None]
+    first, last = points - reach, points + reach
     low = np.minimum(np.minimum(corners[:, 0], corners[:, 1]), corners[:, 2]) - pad
     high = np.maximum(np.maximum(corners[:, 0], corners[:, 1]), corners[:, 2]) + pad
-    near = np.flatnonzero(((low <= points.max(axis=0)) & (high >= points.min(axis=0))).all(axis=1))
-    cell, point = shapely.STRtree(shapely.points(points)).query(shapely.box(*low[near].T, *high[near].T))
+    near = np.flatnonzero(((low <= last.max(axis=0)) & (high >= first.min(axis=0))).all(axis=1))
+    cell, point = shapely.STRtree(shapely.box(*first.T, *last.T)).query(shapely.box(*low[near].T, *high[near].T))
     cell = near[cell]
 
     offset = points[point] - corners[cell, 0]
@@ -53,7 +56,16 @@ def locate(mesh: Mesh, points: Floats, within: float) -> Hits:
     seen = (_CORNERS - reference[:, None]) @ jacobian.transpose(0, 2, 1)
     distance = nearest_on_segments(np.zeros(2), seen, np.roll(seen, 1, axis=1))[1].min(axis=1)
     distance[(reference.min(axis=1) >= 0) & (reference.sum(axis=1) <= 1)] = 0
-    return Hits(point, cell, reference, jacobian, distance)[distance <= within]
+    return Hits(point, cell, reference, jacobian, distance)[distance <= reach[point, 0]]
+
+
+def hits_in(mesh: Mesh, cell: Ints, reference: Floats) -> Hits:
+    """At these reference coordinates of these cells, each a point of its own."""
+    corners = mesh.points[mesh.cells[cell]]
+    jacobian = (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
+    if mesh.bulge is not None:
+        jacobian = _curved_map(jacobian, mesh.bulge[cell], reference)[1]
+    return Hits(np.arange(len(cell)), cell, reference, jacobian, np.zeros(len(cell)))
 
 
 def _solve(matrices: Floats, vectors: Floats) -> Floats:
@@ -64,9 +76,8 @@ def _solve(matrices: Floats, vectors: Floats) -> Floats:
 def _curved_map(straight: Floats, bulge: Floats, reference: Floats) -> tuple[Floats, Floats]:
     """The place, from the cell's first corner, and the Jacobian."""
     weights = np.column_stack([1 - reference.sum(axis=1), reference])
-    slopes = np.array([[-1.0, -1.0], [1.0, 0.0], [0.0, 1.0]])
     i, j = CELL_EDGES[2].T
     bubbles = 4 * weights[:, i] * weights[:, j]
-    gradients = 4 * (weights[:, i, None] * slopes[j] + weights[:, j, None] * slopes[i])
+    gradients = 4 * (weights[:, i, None] * HAT_SLOPES[j] + weights[:, j, None] * HAT_SLOPES[i])
     place = np.einsum("par,pr->pa", straight, reference) + np.einsum("pe,pea->pa", bubbles, bulge)
     return place, straight + np.einsum("per,pea->par", gradients, bulge)

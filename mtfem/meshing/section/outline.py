@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 
 from mtfem.arrays import Floats, Ints
+from mtfem.meshing.mesh import edge_keys
 from mtfem.meshing.section.circles import circles_of, inscribe, onto_circles
-from mtfem.meshing.section.edges import edge_keys
 from mtfem.model.earth import Earth
 from mtfem.model.ground import Profile
 from mtfem.model.shapes import Cylinder, Prism

@@ -10,7 +10,7 @@ from mtfem.meshing.section.edges import length, nearest_on_segments
 from mtfem.meshing.section.outline import GRID, Outline
 
 SHORTEST = 64 * GRID  # m: no edge is split below this
-_FLATTEST = 0.1  # a point nearer to an edge than this share of its way to the edge's ends makes a bad triangle
+_FLATTEST = 0.4  # a point nearer to an edge than this share of its way to the edge's ends makes a bad triangle
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from mtfem.arrays import Bools, Floats, Ints
-from mtfem.meshing.mesh import CELL_EDGES, Mesh
+from mtfem.meshing.mesh import CELL_EDGES, Mesh, edge_keys
 from mtfem.meshing.section.circles import onto_circles
-from mtfem.meshing.section.edges import bends, dot, edge_keys, key_ends, length
+from mtfem.meshing.section.edges import bends, dot, key_ends, length
 
 SMALLEST = 1e-5  # m: cells no longer than this are not refined
 
@@ -60,6 +60,12 @@ class Triangulation:
             self.points[used], cells.reshape(-1, 3), self.material[chosen], self.arc[chosen], self.circles
         )
 
+    @cached_property
+    def areas_around(self) -> Floats:
+        """m² of the cells at each point."""
+        return np.bincount(self.cells.ravel(), np.repeat(self.mesh.volumes, 3), len(self.points))
+
+    @cached_property
     def corners(self) -> Floats:
         """For each point, how sharply the straight boundaries of materials bend there (see `bends`)."""
         ends, numbers = self.edges
