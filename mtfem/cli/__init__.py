@@ -24,6 +24,7 @@ def main() -> int:
     if not any(os.environ.get(name) for name in _THREAD_VARIABLES):
         os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     os.environ["MPLBACKEND"] = "agg"  # We open no window, and Matplotlib would refuse to load with a backend it lacks
+    gc.set_threshold(200_000)  # Imports make many objects and no garbage
     interruption.watch()
     try:
         launcher.refuse_mismatch()
