@@ -8,11 +8,12 @@ from mtfem.fem.volume.extrusion import split_along_x
 from mtfem.fem.volume.indicators import Roughness
 from mtfem.meshing.mesh import Mesh
 from mtfem.meshing.volume import split_edges
+from mtfem.meshing.volume.topology import edge_keys, unique_edges
 from mtfem.model.earth import Earth
 
 # Of the number of cells: a pass costs too much to spend on less; far out the forecast is poor; and a pass that
 # cannot be the last is only there to steer the next
-_LEAST_GROWTH, _MOST_GROWTH, _STEERING_GROWTH = 1.15, 3.5, 1.8
+_LEAST_GROWTH, _MOST_GROWTH, _STEERING_GROWTH = 1.3, 3.5, 1.8
 _TRUST = 0.8  # the power of a foretold gain that is believed, since fields are not smooth at edges and coasts
 _CAUTION = 1.25  # the worst row gains less than the sum of the parts, by about this power
 _STEP = 0.2  # the share of the cells that one round may cut
@@ -50,7 +51,11 @@ def refined(first: Cells, roughness: Roughness, shrink: float, earth: Earth | No
         if len(mesh.cells) >= _MOST_GROWTH * count:
             break
         lengths = (energies / np.maximum(sums, 1e-300)[:, :, None]).sum(axis=1)
-        mesh, parents = split(mesh, _worth_splitting(mesh, parts, lengths), None)
+        edges = _worth_splitting(mesh, parts, lengths)
+        # An edge whose split would fold a curved cell stays whole, and must not be asked for again and again
+        asked = np.isin(edge_keys(mesh.cells[:, EDGES]), edge_keys(edges))
+        energies = np.where(asked[:, None], 0, energies)
+        mesh, parents = split(mesh, edges, None)
         ancestors, energies = ancestors[parents], energies[parents]
         cut = np.flatnonzero(np.bincount(parents)[parents] > 1)
         energies[cut] = energies_in(cut)
@@ -62,9 +67,7 @@ def _worth_splitting(mesh: Mesh, parts: Floats, lengths: Floats) -> Ints:
 
     `lengths` are those of each cell's edges as the error measures them.
     """
-    ends = np.sort(mesh.cells[:, EDGES], axis=2).astype(np.int64)
-    keys, numbers = np.unique(ends[..., 0] * len(mesh.points) + ends[..., 1], return_inverse=True)
-    numbers = numbers.reshape(-1, 6)
+    edges, numbers = unique_edges(mesh.cells)
     around = np.bincount(numbers.ravel())
     shares = (lengths / np.maximum(lengths.max(axis=1, keepdims=True), 1e-300)) ** 2
     worth = np.bincount(numbers.ravel(), (parts[:, None] * shares).ravel()) / around
@@ -73,7 +76,7 @@ def _worth_splitting(mesh: Mesh, parts: Floats, lengths: Floats) -> Ints:
     order = np.argsort(-worth, kind="stable")
     order = order[: max(1, np.searchsorted(np.cumsum(around[order]), _STEP * len(mesh.cells)))]
     order = order[~beaten[order] & (worth[order] >= worth[order[0]] / _SPREAD)]
-    return np.column_stack(np.divmod(keys[order], len(mesh.points)))
+    return edges[order]
 
 
 def graded(cells: Cells, sites: Floats) -> Mesh:
@@ -87,7 +90,7 @@ def graded(cells: Cells, sites: Floats) -> Mesh:
     widths = np.full(len(sites), np.inf)
     np.minimum.at(widths, owners, mesh.edge_lengths[spots.cells].max(axis=1))
     for _ in range(_MOST_ROUNDS):
-        edges = np.unique(np.sort(mesh.cells[:, EDGES].reshape(-1, 2), axis=1), axis=0)
+        edges = unique_edges(mesh.cells)[0]
         starts, steps = mesh.points[edges[:, 0]], np.diff(mesh.points[edges], axis=1)[:, 0]
         lengths, allowed = np.linalg.norm(steps, axis=1), np.full(len(edges), np.inf)
         for site, width in zip(sites, widths, strict=True):
