@@ -21,14 +21,14 @@ def slab_of(mesh: Mesh) -> Mesh:
     """
     section = _extruded(mesh, 0, 1)[0]
     spans = np.linalg.norm(np.diff(section.points[section.cells[::3][:, [0, 1, 2, 0]]], axis=1), axis=2).max(axis=1)
-    half = np.sqrt((6 * section.volumes[::3] / spans).min() * spans.max()) / 10
+    half = float(np.sqrt((6 * section.volumes[::3] / spans).min() * spans.max())) / 10
     return _extruded(mesh, -half, half)[0]
 
 
 def stretched(slab: Mesh, sites: Floats) -> Mesh:
     """For drawing: long enough to hold the sites, and as long as the survey is wide."""
-    margin = max(np.ptp(sites[:, 1]), np.ptp(slab.points[:, 0]))
-    return _extruded(slab, sites[:, 0].min() - margin, sites[:, 0].max() + margin)[0]
+    x, margin = sites[:, 0].tolist(), max(float(np.ptp(sites[:, 1])), float(np.ptp(slab.points[:, 0])))
+    return _extruded(slab, min(x) - margin, max(x) + margin)[0]
 
 
 def _extruded(mesh: Mesh, start: float, end: float) -> tuple[Mesh, Ints]:

@@ -232,7 +232,7 @@ def pencil_of(stiffness: ufl.Form, mass: ufl.Form, fixed: Bools, ordering: int =
 
     def assembled(form: Any, diagonal: float) -> PETSc.Mat:
         whole.data[:] = 0
-        dolfinx.fem.assemble_matrix(whole, form, bcs=held, diag=diagonal)
+        dolfinx.fem.assemble_matrix(whole, form, held, diagonal)  # type: ignore[arg-type]  # Its overload is not typed
         whole.scatter_reverse()
         matrix = PETSc.Mat().create(space.mesh.comm)
         matrix.setSizes([(size, numbering.size_global)] * 2, 1)
