@@ -13,7 +13,9 @@ import mtfem
 from mtfem.fem.compiled import to_dolfinx
 from mtfem.fem.volume import memory, scheme
 from mtfem.fem.volume.cells import Cells
+from mtfem.fem.volume.solution import Solution, Task
 from mtfem.fem.volume.space import Space, unknowns_of
+from mtfem.fem.volume.thinning import rounding_change
 from mtfem.meshing.volume import build_mesh
 from mtfem.prepare import prepare
 from mtfem.reference import layered_impedance
@@ -60,6 +62,20 @@ def test_the_estimate_counts_water_that_the_mesh_leaves_out():
     found = assess(under(0.21), mesh, relief=True)
     meshed, true = (layered_impedance([0.3, 100], [depth], 100.0, top=50) for depth in (200, 210))
     assert 1 < found.thinning[0, 0] / abs(meshed / true - 1) < 1.4
+
+
+def test_the_estimate_foretells_what_flat_faces_on_a_sphere_cost():
+    sphere = {"resistivity": 30, "sphere": {"centre": [0, 0, 3], "radius": 2}}
+    problem, mesh = meshed_block(body=[sphere], site=[{"name": "A", "x": 1, "y": 0}])
+
+    def solved(mesh):
+        cells, omegas = Cells(mesh, problem.earth.resistivity), 2 * np.pi / problem.periods
+        return Solution(Task(problem, cells, to_dolfinx(mesh), omegas, np.ones((1, 1), bool), memory.Budget(1e11)), 2)
+
+    curved, flat = solved(mesh), solved(replace(mesh, bulge=None))
+    true = (curved.transfer - flat.transfer)[0, 0, 0, 1]
+    assert abs(true) > 0.005 * abs(curved.transfer[0, 0, 0, 1])
+    assert rounding_change(flat)[0, 0, 0, 1] == pytest.approx(true, rel=0.3)
 
 
 def test_relief_that_is_too_thin_is_meshed_again(monkeypatch, cases, tmp_path):

@@ -12,7 +12,7 @@ from mtfem.fem.volume.indicators import Roughness, roughness_of
 from mtfem.fem.volume.memory import Budget, rough_bytes, share_periods
 from mtfem.fem.volume.solution import Solution, Task
 from mtfem.fem.volume.space import unknowns_of
-from mtfem.fem.volume.thinning import Thinning
+from mtfem.fem.volume.thinning import Thinning, rounding_change
 from mtfem.meshing.volume import GroundMisfit
 from mtfem.model.earth import SEA
 from mtfem.model.problem import Problem
@@ -108,24 +108,25 @@ class Assessor:
                 if not must_answer:
                     raise
         elements = _worst(self._misses(order - 1, lower.fields.transfer(self.problem.bases), lowest))
-        return self._joined(replace(lower, elements=elements, out_of_memory=not worth_remeshing))
+        return self._joined(
+            replace(lower, elements=np.hypot(elements, lower.elements), out_of_memory=not worth_remeshing)
+        )
 
     def _survey(self, task: Task, order: int, may_remesh: bool) -> Assessment:
-        """All but the elements' error, which the lower order sees well enough and cheaply."""
+        """What the lower order sees well enough, and cheaply. Of the elements' error, that is the bodies' rounding."""
         solution = self._solve(task, order)
         fields, space, tolerance = solution.fields, solution.space, self.problem.tolerance
         reach = solution.reach.error(solution.read(solution.reach.functionals(space)), fields)
-        thinning, blame = np.zeros_like(reach), None
+        thinning, rounding, blame = np.zeros_like(reach), np.zeros_like(reach), None
         if self.misfit is not None:
             relief = Thinning(solution, self.misfit)
             misses = _THINNING_FACTOR * _relative(relief.change, solution.transfer)
             thinning = _worst(misses)
             if may_remesh and too_thin(thinning, tolerance)[task.sought].any():
                 blame = relief.blame(_steering(misses / (_THINNING_SHARE * tolerance), task.sought))
+            rounding = _THINNING_FACTOR * _worst(_relative(rounding_change(solution), solution.transfer))
         self._free()
-        return Assessment(
-            fields, np.zeros_like(reach), thinning, reach, solution.sweep_error, space.unknowns, blame=blame
-        )
+        return Assessment(fields, rounding, thinning, reach, solution.sweep_error, space.unknowns, blame=blame)
 
     def _improve(self, task: Task, order: int, lower: Assessment, lowest: Complexes, is_first: bool) -> Assessment:
         solution = self._solve(task, order)
@@ -134,14 +135,15 @@ class Assessor:
         result = replace(
             lower,
             fields=solution.fields,
-            elements=_worst(misses),
+            elements=np.hypot(_worst(misses), lower.elements),
             sweep=solution.sweep_error,
             unknowns=solution.space.unknowns,
         )
         if (result.error[task.sought] <= tolerance).all():
             return result
         allowed = allowed_for_elements(tolerance, result.thinning, result.reach + result.sweep)
-        misses = misses / allowed[..., None, None]
+        with np.errstate(divide="ignore", invalid="ignore"):  # Splits cure the rounding too, so it steers as well
+            misses = misses * (result.elements / _worst(misses) / allowed)[..., None, None]
         if is_first:  # On a coarse mesh two orders can agree by chance, so every site has a say
             misses = np.exp(1j * np.angle(misses)) * np.maximum(np.abs(misses), 1.1 * _STEERING)
         adjoints = solution.adjoints(_steering(misses, task.sought))

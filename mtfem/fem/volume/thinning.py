@@ -1,14 +1,16 @@
-"""What it costs that the meshed relief is not the true one: to first order, a missing sheet of conductance."""
+"""What it costs that meshed relief and round bodies are not the true ones: a missing sheet of conductance."""
 
 import numpy as np
+from scipy import sparse
 
 from mtfem.arrays import Complexes, Floats
-from mtfem.fem.volume.cells import Faces, Spots
+from mtfem.fem.volume.cells import Faces, Spots, quadrature
 from mtfem.fem.volume.solution import Solution
 from mtfem.fem.volume.sources import principal_parts
 from mtfem.fem.volume.space import Terms
 from mtfem.meshing.volume import GroundMisfit
-from mtfem.model.earth import SEA
+from mtfem.meshing.volume.curving import round_bodies
+from mtfem.model.earth import FIRST_LAYER, SEA
 from mtfem.model.physics import MU0
 
 _MOST_LOADS = 8
@@ -25,28 +27,12 @@ class Thinning:
         sheet = _sheet(solution, misfit, faces)
         self._facets, point = np.nonzero(sheet)
         self._count = len(faces)
-        self.change: Complexes = np.zeros_like(solution.transfer)
         self._sheet = np.repeat((sheet * misfit.weights)[self._facets, point], 2)
         spots = Spots(faces.cells[self._facets], (misfit.barycentric @ at_corner)[self._facets, point])
-        along = faces.corners[:, 1] - faces.corners[:, 0]
-        along /= np.linalg.norm(along, axis=1, keepdims=True)
-        directions = np.stack([along, np.cross(faces.normals, along)], axis=1)[self._facets].reshape(-1, 3)
+        directions = _frames(faces)[self._facets, :2].reshape(-1, 3)
         rows = np.arange(len(directions))
         self._tangential = space.functionals(Terms(rows, spots[rows // 2], directions), len(rows))
-        if not len(rows):
-            return
-
-        fields = np.hstack(list(solution.read(self._tangential)))
-        # A few patterns stand for all periods, chosen to be true near the sites
-        nearness = np.zeros(len(faces))
-        for site in task.cells.equivalent(task.problem.positions):
-            nearness += 1 / (((faces.corners.mean(axis=1) - site) ** 2).sum(axis=1) + faces.areas)
-        weights = np.abs(self._sheet) * np.repeat(nearness[self._facets], 2)
-        sizes = np.sqrt(weights @ np.abs(fields) ** 2)
-        parts = principal_parts(fields / sizes, weights, 0.01, _MOST_LOADS)
-        loads = space.load(self._tangential, self._sheet[:, None] * (fields / sizes) @ parts)
-        shares = (sizes[:, None] * parts.conj()).reshape(len(task.omegas), 2, -1).swapaxes(1, 2)
-        self.change = solution.change(loads, -1j * MU0 * task.omegas[:, None, None] * shares)
+        self.change = _change(solution, self._tangential, self._sheet, faces[np.repeat(self._facets, 2)])
 
     def blame(self, misses: Complexes) -> Floats:
         """Each facet's part in `misses`, which are as for `Solution.adjoints`."""
@@ -57,6 +43,54 @@ class Thinning:
             np.add.at(parts, np.repeat(self._facets, 2), self._sheet * products.sum(axis=1))
             total += MU0 * adjoint.omega * np.abs(parts)
         return total
+
+
+def rounding_change(solution: Solution) -> Complexes:
+    """What the true spheres and cylinders would add to `transfer`. Faces miss them most where they cross a contact."""
+    cells, (points, shares) = solution.task.cells, quadrature(2, 4)
+    material, conductivity = cells.mesh.material, cells.conductivity.mean(axis=1)
+    is_rock = (cells.neighbours >= 0) & ((material >= FIRST_LAYER) & ~cells.is_perfect)[cells.neighbours]
+    change = np.zeros_like(solution.transfer)
+    for body in round_bodies(solution.task.problem.earth):
+        # Its other faces are those of the ground or of a later body
+        own = (material[:, None] == body.material) & is_rock & (material[cells.neighbours] < body.material)
+        faces = Faces(cells.mesh, *np.nonzero(own & ~cells.is_perfect[:, None]))
+        if not len(faces):
+            continue
+        inside, outside = conductivity[faces.cells], conductivity[cells.neighbours[faces.cells, faces.numbers]]
+        spots = faces.spots(points)
+        missing = -body.heights(cells.positions(spots)) * np.outer(faces.areas, shares).ravel()
+        # Along the face E is continuous, and across it the current
+        contrasts = (inside - outside)[:, None] * np.column_stack([np.ones((len(faces), 2)), inside / outside])
+        sheet = (missing[:, None] * np.repeat(contrasts, len(shares), axis=0)).ravel()
+        rows = np.arange(len(sheet))
+        terms = Terms(rows, spots[rows // 3], np.repeat(_frames(faces), len(shares), axis=0).reshape(-1, 3))
+        functionals = solution.space.functionals(terms, len(rows))
+        change += _change(solution, functionals, sheet, faces[rows // (3 * len(shares))])
+    return change
+
+
+def _change(solution: Solution, functionals: sparse.csr_array, sheet: Floats, faces: Faces) -> Complexes:
+    """To first order, for a `sheet` (S m²) added on each row of `functionals`, which lies on that row of `faces`."""
+    if not sheet.any():
+        return np.zeros_like(solution.transfer)
+    task, fields = solution.task, np.hstack(list(solution.read(functionals)))
+    # A few patterns stand for all periods, chosen to be true near the sites
+    centres, weights = faces.corners.mean(axis=1), np.zeros(len(faces))
+    for site in task.cells.equivalent(task.problem.positions):
+        weights += np.abs(sheet) / (((centres - site) ** 2).sum(axis=1) + faces.areas)
+    sizes = np.maximum(np.sqrt(weights @ np.abs(fields) ** 2), 1e-300)
+    parts = principal_parts(fields / sizes, weights, 0.01, _MOST_LOADS)
+    loads = solution.space.load(functionals, sheet[:, None] * (fields / sizes) @ parts)
+    shares = (sizes[:, None] * parts.conj()).reshape(len(task.omegas), 2, -1).swapaxes(1, 2)
+    return solution.change(loads, -1j * MU0 * task.omegas[:, None, None] * shares)
+
+
+def _frames(faces: Faces) -> Floats:
+    """(face, [along, along, normal], component)."""
+    along = faces.corners[:, 1] - faces.corners[:, 0]
+    along /= np.linalg.norm(along, axis=1, keepdims=True)
+    return np.stack([along, np.cross(faces.normals, along), faces.normals], axis=1)
 
 
 def _sheet(solution: Solution, misfit: GroundMisfit, faces: Faces) -> Floats:
