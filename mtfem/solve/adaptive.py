@@ -12,7 +12,10 @@ from mtfem.solve.scheme import Estimate, OutOfMemory, Plan, Scheme
 MOST_PASSES = 24
 MOST_IDLE_PASSES = 6  # in a row that gain less than a tenth
 
-NO_GAIN = "refining no longer lowers the error, as when a field all but vanishes or a site is on a singular point"
+NO_GAIN = (
+    "refining no longer lowers the error, as when a field all but vanishes, a site is on a singular point, "
+    "or your own mesh ends too near the sites"
+)
 
 
 @dataclass(frozen=True, eq=False)

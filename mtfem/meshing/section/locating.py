@@ -62,7 +62,7 @@ def locate(mesh: Mesh, points: Floats, within: float | Floats) -> Hits:
 def hits_in(mesh: Mesh, cell: Ints, reference: Floats) -> Hits:
     """At these reference coordinates of these cells, each a point of its own."""
     corners = mesh.points[mesh.cells[cell]]
-    jacobian = (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
+    jacobian: Floats = (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
     if mesh.bulge is not None:
         jacobian = _curved_map(jacobian, mesh.bulge[cell], reference)[1]
     return Hits(np.arange(len(cell)), cell, reference, jacobian, np.zeros(len(cell)))
