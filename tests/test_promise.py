@@ -5,6 +5,9 @@ import pytest
 from promise_2d import judge
 
 import mtfem
+from mtfem.fem.section.pinches import pinch_exponents
+from mtfem.meshing.mesh import Mesh
+from mtfem.meshing.section.triangulation import Triangulation
 from mtfem.model.physics import skin_depth
 from mtfem.solve.memory import _group_limits
 
@@ -65,3 +68,28 @@ def test_the_limits_of_containers_and_batch_jobs_are_found(tmp_path):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     assert _group_limits(tmp_path / "groups", tmp_path) == [4000, 3000]
+
+
+@pytest.mark.parametrize("contrast", [100, 1e4])
+def test_the_exponent_of_a_checkerboard_is_kelloggs(contrast):
+    points = np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]], float)
+    cells = np.array([[0, 1, 2], [0, 2, 3], [0, 3, 4], [0, 4, 1]])
+    board = Triangulation.of(Mesh(points, cells, np.array([0, 1, 0, 1])))
+    exact = 4 / np.pi * np.arctan(contrast**-0.5)
+    np.testing.assert_allclose(pinch_exponents(board, np.array([1, contrast])), exact, rtol=0.01)
+
+
+def test_conductors_that_touch_at_a_point_are_not_claimed_to_be_resolved():
+    def boxes(overlap):
+        spans = [([-2000, overlap], [200, 500 + overlap]), ([0, 2000], [500, 800])]
+        return mtfem.Model(
+            dimension=2,
+            periods=[1],
+            site=[{"name": "A", "y": 100}],
+            layer=[{"resistivity": 3000}],
+            body=[{"resistivity": 1, "box": {"y": y, "z": z}} for y, z in spans],
+        )
+
+    (shortfall,) = mtfem.simulate(boxes(0)).shortfalls
+    assert "touch at a single point" in shortfall
+    assert mtfem.simulate(boxes(1)).tolerance_reached

@@ -126,3 +126,27 @@ def test_a_failing_rank_ends_all_with_one_message(python, cases, tmp_path, faili
     assert ended.returncode == 1
     assert ended.stderr.count("RuntimeError: a fault on this rank") == 1
     assert not (tmp_path / "responses.csv").exists()
+
+
+def test_a_3d_run_keeps_its_finished_band_of_periods(tmp_path):
+    model = mtfem.Model(
+        dimension=3,
+        periods=[1, 1000],
+        site=[{"name": "A", "x": 300, "y": 0}],
+        layer=[{"resistivity": 100}],
+        body=[{"resistivity": 30, "box": {"x": [-1e3, 1e3], "y": [-1e3, 1e3], "z": [1e3, 2e3]}}],
+    )
+    problem, said = prepare(model, 0.1), []
+
+    def interrupt(line):
+        if "meshing" in line and said:
+            raise KeyboardInterrupt
+        said.append(line)
+
+    with pytest.raises(KeyboardInterrupt):
+        run(problem, progress=interrupt, work=tmp_path)
+    first, said = said[0].split(":")[0], []
+    resumed = run(problem, progress=said.append, work=tmp_path)
+    assert [line for line in said if line.startswith(f"{first}:")] == [f"{first}: finished earlier"]
+    assert row_error(resumed.transfer, run(problem).transfer).max() < 1e-6
+    assert np.isfinite(resumed.fields([[0, 0, 500]], period=1000).ex).all()

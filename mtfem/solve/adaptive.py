@@ -14,7 +14,7 @@ MOST_IDLE_PASSES = 6  # in a row that gain less than a tenth
 
 NO_GAIN = (
     "refining no longer lowers the error, as when a field all but vanishes, a site is on a singular point, "
-    "or your own mesh ends too near the sites"
+    "two conductors touch at a single point (overlap them or part them), or your own mesh ends too near the sites"
 )
 
 

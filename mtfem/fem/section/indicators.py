@@ -7,14 +7,12 @@ import numpy as np
 from mtfem.arrays import Complexes, Floats, Ints
 from mtfem.fem.compiled import basix
 from mtfem.fem.section.forms import Space, lagrange
-from mtfem.meshing.mesh import Mesh
+from mtfem.fem.section.modes import Mode
 
 SLOWEST = 0.85  # the ratio of one degree's part to the last's that is assumed where they do not fall at all
 
 
-def indicators(
-    mesh: Mesh, space: Space, coefficients: Floats, omega: float, solutions: Complexes, probed: Ints
-) -> Floats:
+def indicators(mode: Mode, space: Space, omega: float, solutions: Complexes, probed: Ints) -> Floats:
     """Over (adjoint, cell): the cell's share of the error in the datum of each adjoint solution.
 
     `solutions` has the forward solution in its first column and the adjoint ones after it. A degree's share is
@@ -22,6 +20,7 @@ def indicators(
     geometric series from its last two, which tells cells where all is resolved from those at a singular point or
     across a thin skin, where comparing two orders sees little of the error.
     """
+    mesh, coefficients = mode.mesh, mode.coefficients
     corners = mesh.points[mesh.cells]
     inverse = np.linalg.inv((corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1))
     metric = (inverse * coefficients[:, None, :2]) @ inverse.transpose(0, 2, 1)
@@ -40,6 +39,11 @@ def indicators(
     # A skin far thinner than the cell is taken for thinner still, so its share is too small by about this
     unresolved = waves / space.order**2
     missing = last * np.maximum(ratio / (1 - ratio), np.where(unresolved > 1, unresolved, 0))
+    # At a pinch the error falls only as the order to the power -4α
+    pinched = np.flatnonzero(mode.exponents < 0.2)
+    missing[:, pinched] = np.maximum(
+        missing[:, pinched], last[:, pinched] * space.order / (4 * mode.exponents[pinched])
+    )
     # A field that is even across a cell lacks every other degree, but ∇²u = k²u ties each to the one two below.
     # That matters where a gradient is read, since the adjoint does not fall with the degree there.
     skipping = np.minimum(waves[probed] ** 2 / (4 * space.order**2), 1)

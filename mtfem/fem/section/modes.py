@@ -1,6 +1,7 @@
 """The physics of TE and TM: coefficients, boundary conditions, and fields read from the right side of a boundary."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from mtfem.arrays import Bools, Complexes, Floats, Ints
 from mtfem.errors import InputError
 from mtfem.fem.compiled import basix, to_dolfinx
 from mtfem.fem.section.forms import Space, assemble
+from mtfem.fem.section.pinches import pinch_exponents
 from mtfem.fem.section.probes import D_DY, D_DZ, VALUE, Terms
 from mtfem.fem.section.wires import Corners, Pickups, pickups
 from mtfem.meshing.mesh import CELL_EDGES
@@ -46,6 +48,11 @@ class Mode(ABC):
     @abstractmethod
     def coefficients(self) -> Floats:
         """[a_y, a_z, m] in each cell."""
+
+    @cached_property
+    def exponents(self) -> Floats:
+        """For each cell, α where the field is known to go as r^α about one of its corners; else 1."""
+        return np.ones(len(self.mesh.cells))
 
     @abstractmethod
     def system(self, order: int) -> tuple[Space, Pencil, Floats]:
@@ -140,6 +147,10 @@ class TransverseMagnetic(Mode):
         inductive = 2 * np.pi / self.problem.periods.min() * MU0 * np.ptp(self.mesh.points, axis=0).max() ** 2
         air = 1e12 * max(inductive, resistivity[solid].max())
         return np.column_stack([np.where(solid, resistivity, air), np.full(len(resistivity), MU0)])
+
+    @cached_property
+    def exponents(self) -> Floats:
+        return pinch_exponents(self.whole, np.sqrt(self.problem.earth.resistivity[:, 1:].prod(axis=1)))[self.active]
 
     def system(self, order: int) -> tuple[Space, Pencil, Floats]:
         ends, numbers = self.whole.edges

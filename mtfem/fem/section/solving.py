@@ -64,7 +64,7 @@ class System:
         self.pencil.factorise(omega)
         adjoints = self.pencil.solve(self._probes.spread(weights.reshape(len(weights), -1).T))
         solutions = np.hstack([solution, adjoints])
-        return indicators(self.mode.mesh, self.space, self.mode.coefficients, omega, solutions, self._probed)
+        return indicators(self.mode, self.space, omega, solutions, self._probed)
 
     def _fields(self, readings: Complexes, omegas: Floats) -> Complexes:
         return self.mode.fields(readings.reshape(-1, *self._shape), omegas)

@@ -66,13 +66,19 @@ class Triangulation:
         return np.bincount(self.cells.ravel(), np.repeat(self.mesh.volumes, 3), len(self.points))
 
     @cached_property
-    def corners(self) -> Floats:
-        """For each point, how sharply the straight boundaries of materials bend there (see `bends`)."""
+    def boundaries(self) -> Ints:
+        """The two points of each edge that is between materials or on the rim."""
         ends, numbers = self.edges
         lowest, highest = np.full(len(ends), np.iinfo(int).max), np.full(len(ends), -1)
         np.minimum.at(lowest, numbers, self.material[:, None])
         np.maximum.at(highest, numbers, self.material[:, None])
-        sharpness = bends(self.points, ends[(lowest != highest) | (np.bincount(numbers.ravel()) == 1)])
+        return ends[(lowest != highest) | (np.bincount(numbers.ravel()) == 1)]
+
+    @cached_property
+    def corners(self) -> Floats:
+        """For each point, how sharply the straight boundaries of materials bend there (see `bends`)."""
+        ends, numbers = self.edges
+        sharpness = bends(self.points, self.boundaries)
         arcs_at = np.bincount(ends[np.unique(numbers[self.arc >= 0])].ravel(), minlength=len(self.points))
         return np.where((arcs_at == 2) & (sharpness < 2), 0, sharpness)
 
