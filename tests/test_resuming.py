@@ -78,7 +78,8 @@ def test_a_killed_run_resumes_on_any_number_of_ranks(
     assert row_error(resumed.transfer, whole.transfer).max() < 1e-6
 
 
-def test_a_run_goes_on_from_its_last_refined_mesh(cases, tmp_path):
+def test_a_run_goes_on_from_its_last_refined_mesh(cases, tmp_path, monkeypatch):
+    monkeypatch.setattr(SectionScheme, "_scouted", lambda self, plan: plan)  # so that one pass is not enough
     problem, said = prepare(mtfem.load(cases / "hemicylinder.toml"), 1e-3), []
 
     def interrupt(line):
