@@ -247,3 +247,8 @@ def test_an_error_is_never_rounded_down():
 def test_a_wrong_choice_is_refused_with_its_cure(call, cure):
     with pytest.raises(InputError, match=cure):
         call(result_of(coast(2)))
+
+
+def test_a_single_period_shows_as_a_dot():
+    axes = plot.curves(result_of(coast(2, periods=[10]))).axes[0]
+    assert any(line.get_marker() == "." and len(line.get_xdata()) == 1 for line in axes.get_lines())

@@ -171,7 +171,7 @@ def _draw_site(stack: list[Axes], own: list[Trace], other: list[Trace], seen: li
                 np.insert(column.astype(float), wraps, np.nan) for column in (trace.periods, trace.values)
             )
             marker = ("." if dashes == "-" else "+") if len(trace.periods) < 6 else ""
-            stack[trace.panel].plot(periods, values, dashes + marker, color=trace.colour, linewidth=1.1, ms=7)
+            stack[trace.panel].plot(periods, values, ls=dashes, marker=marker, color=trace.colour, lw=1.1, ms=7)
     for trace in own:
         known = np.isfinite(trace.low + trace.high)
         periods, low, high = trace.periods[known], trace.low[known], trace.high[known]
