@@ -22,7 +22,7 @@ AGREEMENT, SPEED_UP = 1e-4, 4
 
 def swept(system: System, omegas: np.ndarray) -> np.ndarray:
     bases = system.mode.problem.bases
-    return system.sweep(omegas, lambda _, old, new: misfit(old, new, bases), 2 * AGREEMENT)[0]
+    return system.sweep(omegas, lambda _, old, new: misfit(old, new, bases), AGREEMENT)[0]
 
 
 def factorised_afresh(system: System, omegas: np.ndarray) -> np.ndarray:
