@@ -13,6 +13,7 @@ import numpy as np
 from hard_models import hard_model
 
 from mtfem.finite_elements import FiniteElements
+from mtfem.meshing.section import thinning
 from mtfem.model.cover import out_of_reach
 from mtfem.model.problem import Problem
 from mtfem.prepare import prepare
@@ -75,7 +76,10 @@ def main() -> int:
     parser.add_argument("--count", type=int, default=200)
     parser.add_argument("--tolerance", type=float, default=0.01)
     parser.add_argument("--keep", type=Path, help="a folder that keeps the tight runs for next time")
+    parser.add_argument("--thin", action="store_true", help="thin all reliefs, which have too few points to need it")
     options = parser.parse_args()
+    if options.thin:
+        thinning.FEW_POINTS = 20
     verdicts, crashes = [], 0
     for seed in range(options.first, options.first + options.count):
         try:

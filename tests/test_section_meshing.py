@@ -5,10 +5,16 @@ import pytest
 from hard_models import hard_model
 
 import mtfem
+from mtfem.fem.section.blame import Blame
+from mtfem.fem.section.data import misfit
 from mtfem.fem.section.domain import layout_for
+from mtfem.fem.section.gap import Gap
+from mtfem.fem.section.modes import TransverseElectric, TransverseMagnetic
+from mtfem.fem.section.solving import System
 from mtfem.meshing.section.edges import cross, length
 from mtfem.meshing.section.first import first_mesh
-from mtfem.meshing.section.thinning import thin_relief
+from mtfem.meshing.section.thinning import Relief, thin_relief
+from mtfem.model.ground import Profile
 from mtfem.prepare import prepare
 from mtfem.responses.transfer import row_error
 
@@ -83,19 +89,54 @@ def multibeam(count):
 
 def test_thinned_relief_is_exact_at_the_sites_and_keeps_the_volume_of_the_sea():
     problem = prepare(coast(points=multibeam(100_000)))
-    true, (thinned, exact) = problem.earth.ground, thin_relief(problem, 0.01)
-    assert not exact
+    true, thinned = problem.earth.ground, thin_relief(problem, 0.01).meshed
     assert len(thinned.y) < 2000
     near = (problem.positions[:, 1:2] + [-0.3, 0, 0.3]).ravel()
     np.testing.assert_allclose(thinned.depth(0, near), true.depth(0, near), atol=1e-9)
     assert thinned.depth(0, true.y).clip(0).sum() == pytest.approx(true.z.clip(0).sum(), rel=0.01)
 
 
-def test_the_error_covers_what_thinning_costs(monkeypatch):
-    model = coast(points=multibeam(700))
+def test_a_truer_relief_gains_points_only_in_the_spans_named_and_finds_their_corners():
+    y = np.arange(1001.0)
+    true = Profile(y, np.interp(y, [0, 37, 290, 500, 800, 1000], [90, 60, 80, 50, 70, 40]))
+    relief = Relief(true, np.isin(y, [0, 500, 1000]))
+    assert y[relief.truer(np.array([6, 0])).kept].tolist() == [0, 37, 290, 500, 1000]
+
+
+def with_a_sill(points):
+    """A narrow ridge that all but dams the sea, far from the sites."""
+    y, elevation = points.T
+    return np.column_stack([y, np.maximum(elevation, -3 - 2 * np.abs(y - y[len(y) // 4]))])
+
+
+@pytest.mark.parametrize("points", [multibeam(700), with_a_sill(multibeam(700))], ids=["rough", "sill"])
+def test_the_error_covers_what_thinning_costs(monkeypatch, points):
+    model = coast(points=points)
     monkeypatch.setattr("mtfem.meshing.section.thinning.FEW_POINTS", 100)
     thinned = mtfem.simulate(model, 0.02)
     monkeypatch.setattr("mtfem.meshing.section.thinning.FEW_POINTS", INF)
     whole = mtfem.simulate(model, 5e-3)
     assert thinned.tolerance_reached
+    assert thinned.unknowns < whole.unknowns / 2
     assert row_error(thinned.transfer, whole.transfer).max() < thinned.error.max()
+
+
+@pytest.mark.parametrize("kind", [TransverseElectric, TransverseMagnetic])
+def test_the_gap_foretells_what_a_mound_left_out_of_the_seafloor_does(kind):
+    """Its first order is exact for a low mound, so the estimate is the true change times the spread allowed."""
+    y = np.linspace(-3000, -1000, 41)
+    mound = np.column_stack([y, y / 15 + 2 * np.sin(np.pi * (y + 3000) / 2000) ** 2])
+    plain, mounded = (
+        prepare(coast(points=np.vstack([points, [0, 0], [2000, 100]])), 1e-4) for points in (mound[[0, -1]], mound)
+    )
+    omega, fields = 2 * np.pi / 100, []
+    for problem in (mounded, plain):
+        mode = kind(problem, first_mesh(problem, layout_for(problem, problem.periods, singular=True)))
+        with System(mode, 4, mode.at_sites(), (mode.site_fields, 2)) as system:
+            fields.append(system.solve(omega)[1][None])
+            if problem is plain:
+                relief = Relief(mounded.earth.ground, np.isin(mounded.earth.ground.y, plain.earth.ground.y))
+                vars(relief)["meshed"] = plain.earth.ground  # Not fitted, so that the mound's area counts
+                blame = Blame(system, np.array([100.0]), np.ones((2, 1), bool), Gap(mode, relief))
+    ratio = blame.error("spans", np.ones((2, 1))) / misfit(*fields, plain.bases)
+    assert ((ratio > 0.8) & (ratio < 3)).all(), ratio

@@ -55,7 +55,7 @@ def _converged(mode: Mode, order: int, points: Floats, omega: float, side: Side,
             scales = np.maximum(lengths, FAINT * lengths.max(axis=1, keepdims=True) + 1e-300)
             excess = (np.abs(lower - fields) / scales).max(axis=0) / tolerance
             weights = phases * np.clip(excess, 1, 10) / scales / np.sqrt(len(points))
-            shares = system.indicators(omega, solution, weights)[0]
+            shares = system.indicators(omega, system.with_adjoints(omega, solution, weights))[0]
         few = len(points) <= FEW_POINTS
         failing = np.sort(excess)[-1 if few else -int(STRAGGLERS * len(points))]
         need = max(failing, shares.sum() / tolerance if few else 0)

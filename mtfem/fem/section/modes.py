@@ -44,10 +44,14 @@ class Mode(ABC):
         self.resistivity = problem.earth.resistivity[self.mesh.material]
         self._domain: Any = to_dolfinx(self.mesh)
 
-    @property
-    @abstractmethod
+    @cached_property
     def coefficients(self) -> Floats:
-        """[a_y, a_z, m] in each cell."""
+        """In each cell."""
+        return self.coefficients_of(self.resistivity)
+
+    @abstractmethod
+    def coefficients_of(self, resistivity: Floats) -> Floats:
+        """[a_y, a_z, m] for each row of ohm-m along [x, y, z]."""
 
     @cached_property
     def exponents(self) -> Floats:
@@ -103,9 +107,8 @@ class TransverseElectric(Mode):
 
     name, polarisation, components, site_fields, needs_air = "TE", 1, (0, 4, 5), 3, True
 
-    @property
-    def coefficients(self) -> Floats:
-        return np.column_stack([np.ones((len(self.resistivity), 2)), MU0 / self.resistivity[:, 0]])
+    def coefficients_of(self, resistivity: Floats) -> Floats:
+        return np.column_stack([np.ones((len(resistivity), 2)), MU0 / resistivity[:, 0]])
 
     def system(self, order: int) -> tuple[Space, Pencil, Floats]:
         roof, conductor = self._outer_edges()
@@ -140,9 +143,8 @@ class TransverseMagnetic(Mode):
 
     name, polarisation, components, site_fields, needs_air = "TM", 0, (1, 3, 2), 2, False
 
-    @property
-    def coefficients(self) -> Floats:
-        resistivity = self.resistivity[:, [2, 1]]
+    def coefficients_of(self, resistivity: Floats) -> Floats:
+        resistivity = resistivity[:, [2, 1]]
         solid = np.isfinite(resistivity)
         inductive = 2 * np.pi / self.problem.periods.min() * MU0 * np.ptp(self.mesh.points, axis=0).max() ** 2
         air = 1e12 * max(inductive, resistivity[solid].max())

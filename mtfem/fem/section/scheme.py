@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,11 +11,12 @@ from mtfem.fem.section.anywhere import fields_at
 from mtfem.fem.section.blame import Blame
 from mtfem.fem.section.data import misfit, swelling
 from mtfem.fem.section.domain import FINEST, geometry_error, layout_for
+from mtfem.fem.section.gap import Gap
 from mtfem.fem.section.modes import Mode, TransverseElectric, TransverseMagnetic
 from mtfem.fem.section.solving import MOST_HALVINGS, System, memory_for, refine, unknowns_of
 from mtfem.meshing.mesh import Mesh
 from mtfem.meshing.section.first import first_mesh
-from mtfem.meshing.section.thinning import thin_relief
+from mtfem.meshing.section.thinning import Relief, thin_relief
 from mtfem.meshing.section.triangulation import Triangulation
 from mtfem.model.cover import out_of_reach
 from mtfem.model.problem import Problem
@@ -29,7 +31,8 @@ SWEEP_SHARE = 0.05  # of the tolerance
 AIMS = (0.25, 0.35)  # of the tolerance
 HIGHEST_ORDER = 6
 GUARD = 0.8  # and as a share of the bound that the adjoint solutions give; the larger of the two counts
-RELIEF_STEP = 4  # by which each thinning of the relief is more faithful than the last
+RELIEF_AIM, RELIEF_SHARE = 0.25, 0.6  # of the tolerance: what a truer relief is made for, and when one is
+MOST_SCOUTINGS = 5  # of ever truer reliefs before a pass
 
 
 def schemes(problem: Problem, memory: float) -> list[Scheme]:
@@ -49,13 +52,12 @@ class _Pass:
 
     mode: Mode
     blame: Blame
-    fields: Complexes
     element_error: Floats
     relief_error: Floats
 
 
 class SectionScheme:
-    """A plan holds the triangulation, the order, the relief's fidelity, and what the last thinner relief gave."""
+    """A plan holds the triangulation, the order, and which of the relief's points are kept: None for all."""
 
     def __init__(self, problem: Problem, kind: type[Mode], columns: Ints, memory: float) -> None:
         self._problem, self._kind, self.columns, self._memory = problem, kind, columns, memory
@@ -67,9 +69,9 @@ class SectionScheme:
 
     def first_plan(self) -> Plan:
         tolerance, own = self._problem.tolerance, self._problem.own_mesh
-        whole, fidelity = self._first_mesh(1.5 * tolerance) if own is None else (Triangulation.of(own), 0.0)
         order = 3 if tolerance >= 5e-3 else 4 if tolerance >= 2e-4 else 5
-        plan: Plan = {"mesh": whole.arrays(), "order": order, "fidelity": fidelity, "thinner": None}
+        plan: Plan = {"order": order, "kept": None}
+        plan |= self._meshed(self._relief) if own is None else {"mesh": Triangulation.of(own).arrays()}
         while self.forecast(plan)[1] > self._memory and plan["order"] > 2:
             plan["order"] -= 1
         return self._scouted(plan)
@@ -90,47 +92,64 @@ class SectionScheme:
             lower = system.sweep(omegas, self._sought_misfit, 4 * tolerance)[0]
         system = self._held.enter_context(System(mode, plan["order"], *probes))
         fields, sweep_error = system.sweep(omegas, self._sought_misfit, tolerance)
-        blame = Blame(system, self._periods, self._sought)
-        traced = blame.error(swelling(fields, problem.bases))
-        elements = np.maximum(TRUST * misfit(lower, fields, problem.bases), GUARD * traced)
-        relief = np.full(elements.shape, plan["fidelity"])
-        # Until a more faithful relief has been tried, only its fidelity speaks for this one
-        if plan["fidelity"] and plan["thinner"] is not None:
-            relief = misfit(plan["thinner"], fields, problem.bases) / 2
-        self._last: _Pass | None = _Pass(mode, blame, fields, elements * self._sought, relief)
+        blame, swell = self._blame(plan, system), swelling(fields, problem.bases)
+        elements = np.maximum(TRUST * misfit(lower, fields, problem.bases), GUARD * blame.error("cells", swell))
+        relief = blame.error("spans", swell)
+        self._last: _Pass | None = _Pass(mode, blame, elements * self._sought, relief * self._sought)
         domain = geometry_error(problem, self._periods, self._layout) if problem.own_mesh is None else 0
         return Estimate(self._site_fields(fields), elements + relief + sweep_error / 2 + domain, system.space.size)
 
     def refine(self, plan: Plan, failing: Bools) -> Plan | None:
-        last, tolerance = self._last, self._problem.tolerance
+        last = self._last
         assert last is not None
-        if (last.relief_error > 0.4 * tolerance)[failing].any() and last.element_error.max() < 1.5 * tolerance:
-            self.free()
-            whole, fidelity = self._first_mesh(plan["fidelity"] / RELIEF_STEP)
-            return self._scouted(plan | {"mesh": whole.arrays(), "fidelity": fidelity, "thinner": last.fields})
-        finer = self._finer(plan, last.mode, last.blame, last.element_error)
+        truer = self._truer(plan, last.blame, last.relief_error, failing)
+        finer = None if truer else self._finer(plan, last.mode, last.blame, last.element_error)
         self.free()
-        return finer
+        return self._scouted(truer) if truer else finer
 
     def free(self) -> None:
         self._held.close()
         self._last = None
 
     def _scouted(self, plan: Plan) -> Plan:
-        """Refined once by the adjoint solutions alone, for a third of the cost of a pass that would mostly fail."""
-        if not self._fits(plan):
-            return plan
-        mode = self._kind(self._problem, Triangulation(**plan["mesh"]))
-        with System(mode, plan["order"], mode.at_sites(), (mode.site_fields, len(self._problem.stations))) as system:
-            blame = Blame(system, self._periods, self._sought)
-            finer = self._finer(plan, mode, blame, GUARD * blame.error(np.ones(self._sought.shape)))
-        return finer if finer is not None and self._fits(finer) else plan
+        """Refined by the adjoint solutions alone, for a third of the cost of a pass that would mostly fail.
+
+        The relief comes first, since a new one needs a new mesh.
+        """
+        problem, omegas = self._problem, 2 * np.pi / self._periods
+        for attempt in range(MOST_SCOUTINGS if self._fits(plan) else 0):
+            mode = self._kind(problem, Triangulation(**plan["mesh"]))
+            swell: Floats = np.ones(self._sought.shape)
+            with System(mode, plan["order"], mode.at_sites(), (mode.site_fields, len(problem.stations))) as system:
+                if plan["kept"] is not None and mode.site_fields > 2:
+                    swell = swelling(system.sweep(omegas, self._sought_misfit, 0.1)[0], problem.bases)
+                blame = self._blame(plan, system)
+                truer = self._truer(plan, blame, blame.error("spans", swell), self._sought, attempt)
+                if truer is None or not self._fits(truer):
+                    finer = self._finer(plan, mode, blame, GUARD * blame.error("cells", swell))
+                    return finer if finer is not None and self._fits(finer) else plan
+            plan = truer
+        return plan
+
+    def _blame(self, plan: Plan, system: System) -> Blame:
+        gap = None if plan["kept"] is None else Gap(system.mode, replace(self._relief, kept=plan["kept"]))
+        return Blame(system, self._periods, self._sought, gap)
+
+    def _truer(self, plan: Plan, blame: Blame, error: Floats, rows: Bools, attempt: int = 0) -> Plan | None:
+        """Meshed anew with more of the relief's points, if their lack matters to one of these rows."""
+        tolerance = self._problem.tolerance
+        if not (error > RELIEF_SHARE * tolerance)[rows].any():
+            return None
+        # Noise gains less from more points than rough ground does, so each further attempt aims lower
+        halvings = blame.halvings("spans", 2**attempt * error / (RELIEF_AIM * tolerance))
+        relief = replace(self._relief, kept=plan["kept"]).truer(halvings)
+        return None if np.array_equal(relief.kept, plan["kept"]) else plan | self._meshed(relief)
 
     def _finer(self, plan: Plan, mode: Mode, blame: Blame, error: Floats) -> Plan | None:
         """A pass costs more than a few extra cells, so aim well under the tolerance while that is cheap."""
         for aim in AIMS:
             excess = error / (aim * self._problem.tolerance)
-            halvings = blame.halvings(excess * (excess > 1.3))
+            halvings = blame.halvings("cells", excess * (excess > 1.3))
             if np.mean(2 ** np.minimum(halvings, MOST_HALVINGS)) < 1.3:
                 break
         if plan["order"] < HIGHEST_ORDER and np.mean(halvings > 0) > 0.5:
@@ -149,11 +168,13 @@ class SectionScheme:
         whole = Triangulation(**plan["mesh"])
         return fields_at(self._problem, self._kind, whole, plan["order"], points[:, 1:], period, side, self._memory)
 
-    def _first_mesh(self, fidelity: float) -> tuple[Triangulation, float]:
-        """And the fidelity of its relief, which is 0 for the true one."""
-        ground, exact = thin_relief(self._problem, fidelity)
-        thinned = replace(self._problem, earth=replace(self._problem.earth, ground=ground))
-        return first_mesh(thinned, self._layout), 0.0 if exact else fidelity
+    @cached_property
+    def _relief(self) -> Relief:
+        return thin_relief(self._problem, 1.5 * self._problem.tolerance)
+
+    def _meshed(self, relief: Relief) -> Plan:
+        thinned = replace(self._problem, earth=replace(self._problem.earth, ground=relief.meshed))
+        return {"mesh": first_mesh(thinned, self._layout).arrays(), "kept": None if relief.kept.all() else relief.kept}
 
     def _sought_misfit(self, columns: Ints, other: Complexes, fields: Complexes) -> Floats:
         return misfit(other, fields, self._problem.bases) * self._sought[:, columns]

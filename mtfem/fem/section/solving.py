@@ -58,12 +58,15 @@ class System:
         solution = self.pencil.solve(self._load * self.mode.strength(omegas))
         return solution, self._fields(self._probes.read(solution), omegas)[0]
 
-    def indicators(self, omega: float, solution: Complexes, weights: Complexes) -> Floats:
-        """Over (sum, cell): each cell's share of the error in sums of fields, with (sum, field, place) weights."""
+    def with_adjoints(self, omega: float, solution: Complexes, weights: Complexes) -> Complexes:
+        """The solution's column, then an adjoint one for each sum of fields with (sum, field, place) weights."""
         weights = weights * self.mode.slopes(omega)[: weights.shape[1], None]
         self.pencil.factorise(omega)
         adjoints = self.pencil.solve(self._probes.spread(weights.reshape(len(weights), -1).T))
-        solutions = np.hstack([solution, adjoints])
+        return np.hstack([solution, adjoints])
+
+    def indicators(self, omega: float, solutions: Complexes) -> Floats:
+        """Over (adjoint, cell): each cell's share of the error, from what `with_adjoints` gave."""
         return indicators(self.mode, self.space, omega, solutions, self._probed)
 
     def _fields(self, readings: Complexes, omegas: Floats) -> Complexes:
