@@ -14,7 +14,8 @@ from mtfem.solve.memory import _group_limits
 
 # 2: a conductor's skin far thinner than its cells. 5: two orders that agree by chance. 1: a wire across a coast.
 # 67: a field even about the seafloor. 79: rough relief close under the sea's surface, which invites flat angles.
-@pytest.mark.parametrize("seed", [1, 2, 5, 67, 79])
+# 204: a site a metre from a bend of 1°, in cells hundreds of metres wide.
+@pytest.mark.parametrize("seed", [1, 2, 5, 67, 79, 204])
 def test_hard_models_keep_the_tolerance(seed):
     verdict = judge(seed, 0.01)
     assert verdict.reached

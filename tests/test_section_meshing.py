@@ -1,5 +1,7 @@
 """2-D meshes follow the model exactly, whatever its bodies do to each other."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hard_models import hard_model
@@ -10,13 +12,16 @@ from mtfem.fem.section.data import misfit
 from mtfem.fem.section.domain import layout_for
 from mtfem.fem.section.gap import Gap
 from mtfem.fem.section.modes import TransverseElectric, TransverseMagnetic
+from mtfem.fem.section.scheme import BAND_SPAN
 from mtfem.fem.section.solving import System
 from mtfem.meshing.section.edges import cross, length
 from mtfem.meshing.section.first import first_mesh
 from mtfem.meshing.section.thinning import Relief, thin_relief
+from mtfem.model.earth import SEA
 from mtfem.model.ground import Profile
 from mtfem.prepare import prepare
 from mtfem.responses.transfer import row_error
+from mtfem.solve.sweep import split_by_decades
 
 INF = np.inf
 AWKWARD = {
@@ -76,9 +81,34 @@ def test_awkward_bodies_mesh_and_solve(name):
     assert mtfem.simulate(coast(AWKWARD[name]), 0.03).tolerance_reached
 
 
-@pytest.mark.parametrize("seed", range(100, 108))
+def test_a_circle_that_barely_crops_out_is_cut_by_the_ground():
+    points = [[-3000, 50], [3000, 50]]
+    problem = prepare(coast([{"circle": {"centre": [0, 49.8], "radius": 100}}], points))
+    first = first_mesh(problem, layout_for(problem, problem.periods, singular=True))
+    mesh = first.refined(np.full(len(first.cells), 2)).mesh
+    assert mesh.points[mesh.cells[mesh.material > SEA], 1].min() == pytest.approx(-50, abs=1e-5)
+
+
+def test_a_site_beside_a_gentle_bend_reads_the_field_of_a_wedge():
+    """Near the edge of a wedge of rock of angle π - δ, E goes as r to the power δ / (π - δ)."""
+    bend, near, far = 0.015, 0.5, 50
+    model = mtfem.Model(
+        dimension=2,
+        periods=[1000],
+        site=[{"name": "near", "y": near}, {"name": "far", "y": far}],
+        surface={"points": [[-5000, 100], [0, 100], [5000, 100 - 5000 * np.tan(bend)]]},
+        layer=[{"resistivity": 1000}],
+    )
+    at_near, at_far = mtfem.simulate(model).transfer[:, 0, 1, 0]
+    assert at_near / at_far == pytest.approx((near / far) ** (bend / (np.pi - bend)), abs=3e-3)
+
+
+# 205: a large circle tangent to the ground
+@pytest.mark.parametrize("seed", [*range(100, 108), 205])
 def test_generated_models_mesh(seed):
-    assert_follows_the_model(prepare(hard_model(seed)))
+    problem = prepare(hard_model(seed))
+    for band in split_by_decades(problem.periods, BAND_SPAN):
+        assert_follows_the_model(replace(problem, periods=problem.periods[band]))
 
 
 def multibeam(count):

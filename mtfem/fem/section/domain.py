@@ -3,7 +3,7 @@
 import numpy as np
 
 from mtfem.meshing.section.circles import circles_of
-from mtfem.meshing.section.first import Layout
+from mtfem.meshing.section.first import SHARP_BEND, Layout
 from mtfem.model.earth import FIRST_LAYER, Earth
 from mtfem.model.physics import skin_depth
 from mtfem.model.problem import Problem
@@ -18,7 +18,9 @@ def layout_for(problem: Problem, periods: np.ndarray, singular: bool) -> Layout:
     tolerance = max(problem.tolerance, FINEST)
     reach = min(scale_of(problem, periods.max()) / np.sqrt(SHARE * tolerance), FARTHEST)
     arc_angle = min(np.pi / 8, np.cbrt(tolerance))
-    return Layout(float(periods.min()), float(np.ceil(reach)), float(arc_angle), singular)
+    # Beside a bend of δ radians, E in TM changes by δ/π for each factor e in distance, unseen within one cell
+    least_bend = min(max(tolerance / 5, 1e-5), SHARP_BEND) if singular else SHARP_BEND
+    return Layout(float(periods.min()), float(np.ceil(reach)), float(arc_angle), singular, least_bend)
 
 
 def geometry_error(problem: Problem, periods: np.ndarray, layout: Layout) -> np.ndarray:

@@ -36,7 +36,8 @@ def inscribe(circles: Floats, lines: list[Floats], arc_angle: float) -> list[Flo
         angles = np.sort(np.arctan2(marks[:, 1], marks[:, 0])) if len(marks) else np.zeros(1)
         angles = angles[np.diff(angles, append=angles[0] + 2 * np.pi) * radius > _SAME_PLACE]
         gaps = np.diff(angles, append=angles[0] + 2 * np.pi)
-        steps = np.ceil(gaps / arc_angle).astype(int)
+        # A lone chord between two marks may lie on the very line that made them, which would be taken for the arc
+        steps = np.maximum(np.ceil(gaps / arc_angle), 1 + (radius * gaps**2 / 8 > 8 * _SAME_PLACE)).astype(int)
         angles = np.concatenate([a + gap * np.arange(n) / n for a, gap, n in zip(angles, gaps, steps, strict=True)])
         polygons.append(centre + radius * np.column_stack([np.cos(angles), np.sin(angles)]))
     return polygons

@@ -16,11 +16,13 @@ from mtfem.meshing.section.triangulation import Triangulation
 from mtfem.model.cover import DEEPEST_SEA
 from mtfem.model.earth import Earth
 from mtfem.model.physics import skin_depth
-from mtfem.model.problem import Problem
+from mtfem.model.problem import TOUCHING, Problem
 
 GROWTH = 1.0  # metres of size for each metre of distance
 SKIN_SHARE = 1.5  # the size at a site, in skin depths
 CORNER_SHARE = 0.3  # the size at a sharp corner, as a share of its distance from the nearest site
+_STRAIGHT = 1e-7  # m of bulge: split further, the two sides of a cusp would meet in round-off
+SHARP_BEND = 0.02  # radians
 _RING_RATIO = 100  # of one cutting square to the last
 
 
@@ -32,6 +34,7 @@ class Layout:
     reach: float  # m from the middle of the sites to the sides, the top and the bottom
     arc_angle: float  # radians: the most that an edge turns through
     singular: bool  # whether corners are strongly so, as in TM
+    least_bend: float = SHARP_BEND  # radians: the gentlest that is graded toward
     fineness: float = 1.0  # divides the sizes at sites and corners
 
 
@@ -49,15 +52,16 @@ def first_mesh(problem: Problem, layout: Layout) -> Triangulation:
     wanted = np.flatnonzero(earth.resistivity[:, 0] > 0)
     for attempts_left in reversed(range(10)):
         triangulation = _with_arcs(fill(outline, wanted), outline)
-        edges = overbent(triangulation.mesh, 0.6)
-        keys = edge_keys(triangulation.cells[:, CELL_EDGES[2]])
-        segments = np.flatnonzero(np.isin(edge_keys(outline.ends[outline.segments[0]]), keys[edges]))
-        if not len(segments):
+        mesh, keys = triangulation.mesh, edge_keys(triangulation.cells[:, CELL_EDGES[2]])
+        edges = overbent(mesh, 0.6)
+        if mesh.bulge is None or not edges.any():
             break
-        if attempts_left:
-            outline = align(outline.split(segments, np.full(len(segments), 0.5)))
-        else:  # The tip of a cusp, where arcs are by now as good as straight
+        curved = keys[edges & (length(mesh.bulge) > _STRAIGHT)]
+        segments = np.flatnonzero(np.isin(edge_keys(outline.ends[outline.segments[0]]), curved))
+        if not (attempts_left and len(segments)):  # The tip of a cusp, where arcs are by now as good as straight
             triangulation = replace(triangulation, arc=np.where(np.isin(keys, keys[edges]), -1, triangulation.arc))
+            break
+        outline = align(outline.split(segments, np.full(len(segments), 0.5)))
     triangulation = triangulation.only(np.ones(len(triangulation.cells), bool))
     return refined_to(triangulation, sizes.points, sizes.sizes**2)
 
@@ -102,7 +106,7 @@ def _with_corners(sizes: Sizes, outline: Outline, earth: Earth, sites: Floats, l
     ends = outline.ends[edge_of[contrast]]
     sharpness = bends(outline.points, ends)
     on_arcs = np.isin(np.arange(len(sharpness)), outline.start[outline.arc >= 0])
-    corners = np.flatnonzero((sharpness > 0.02) & ~(on_arcs & (sharpness < 2)))
+    corners = np.flatnonzero((sharpness > layout.least_bend) & ~(on_arcs & (sharpness < 2)))
     at_edge = np.abs(outline.points[corners]).max(axis=1, initial=0) > layout.reach / 2
     corners = corners[~at_edge]
     if not len(corners):
@@ -115,6 +119,8 @@ def _with_corners(sizes: Sizes, outline: Outline, earth: Earth, sites: Floats, l
     shortest = np.full(len(sharpness), np.inf)
     np.minimum.at(shortest, ends, length(np.diff(outline.points[ends], axis=1)))
     needed = size < np.where(sharpness[corners] < 2, shortest[corners], np.inf)
+    # A site on a gentle bend has no dipole, and ever smaller cells there would only chase a logarithm
+    needed &= (sharpness[corners] > SHARP_BEND) | (distance > TOUCHING)
     points = np.vstack([sizes.points, outline.points[corners[needed]]])
     return Sizes(points, np.concatenate([sizes.sizes, size[needed]]), sizes.growth)
 
