@@ -3,17 +3,21 @@
 usage: speed_3d.py [PART ...] [--peer PYTHON]
 
 Parts: blocks (the two blocks at three tolerances, and SimPEG), sweep (21 periods against 3), ranks (two against one),
-coasts (the cases with relief, on two ranks). PYTHON is one with SimPEG and pydiso installed. Use a quiet machine.
+coasts (the cases with relief, on two ranks), turned (the real coast in other axes, turned back).
+PYTHON is one with SimPEG and pydiso installed. Use a quiet machine.
 """
 
 import argparse
 import re
+import shutil
 import tempfile
 from functools import cache
 from pathlib import Path
 
 import score
 from measure import Cost, measure, mtfem_run
+
+import mtfem
 
 HERE = Path(__file__).resolve().parent
 CASES = HERE.parent / "tests" / "cases"
@@ -53,8 +57,21 @@ def blocks(peer: Path | None) -> None:
     print(f"At 1 %, mtfem is {theirs.seconds / cost.seconds:.1f} times faster than SimPEG's finer run.")
 
 
+def turned(strike: float = 30) -> None:
+    folder = Path(tempfile.mkdtemp(dir=SCRATCH.name))
+    shutil.copy(CASES / "salish_relief.nc", folder)
+    model, table = folder / "salish.toml", folder / "turned_back.csv"
+    model.write_text((CASES / model.name).read_text().replace("strike = 0", f"strike = {strike}"))
+    cost = measure(mtfem_run(model, folder / "out", COASTS["salish"], 2))
+    back = mtfem.load_result(folder / "out").impedance(rotation=-strike)
+    back[[f"{name}_{part}" for name in score.COMPONENTS for part in ("re", "im")]].to_dataframe().rename_axis(
+        index={"period": "period_s"}
+    ).to_csv(table)
+    show(f"salish with strike = {strike} on 2 rank(s)", cost, table, "salish")
+
+
 def main() -> None:
-    parts = ["blocks", "sweep", "ranks", "coasts"]
+    parts = ["blocks", "sweep", "ranks", "coasts", "turned"]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", choices=parts)
     parser.add_argument("--peer", type=Path)
@@ -72,6 +89,8 @@ def main() -> None:
     if "coasts" in chosen:
         for case, tolerance in COASTS.items():
             ours(case, tolerance, 2)
+    if "turned" in chosen:
+        turned()
 
 
 if __name__ == "__main__":
