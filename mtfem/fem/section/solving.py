@@ -86,7 +86,9 @@ def refine(mode: Mode, halvings: Ints) -> Triangulation:
     hits = locate(whole.mesh, sites, TOUCHING)
     hits = hits[wanted[hits.cell] > 0]
     depth = np.minimum(wanted[hits.cell], 2 * MOST_HALVINGS) + 1.9
-    return refined_to(finer, sites[hits.point], whole.mesh.volumes[hits.cell] / 2**depth)
+    areas = np.full(len(sites), np.inf)
+    np.minimum.at(areas, hits.point, whole.mesh.volumes[hits.cell] / 2**depth)
+    return refined_to(finer, sites[np.isfinite(areas)], areas[np.isfinite(areas)])
 
 
 def unknowns_of(cells: int, order: int) -> int:
