@@ -43,8 +43,10 @@ def exact_impedance(resistivity, bottoms, z):
             [0.3, 100, 5, 1000],
             [400, 2000, 6000],
         ),
+        ({"layer": [{"resistivity": 1, "bottom": 1}, {"resistivity": 1000}]}, [1, 1000], [1]),
+        ({"layer": [{"resistivity": 1e5, "bottom": 0.1}, {"resistivity": 1000}]}, [1e5, 1000], [0.1]),
     ],
-    ids=["half-space", "layers", "perfect conductor", "under a sea"],
+    ids=["half-space", "layers", "perfect conductor", "under a sea", "a metre of clay", "a crust of ice"],
 )
 def test_layered_grounds_give_the_exact_impedance_and_no_tipper(parts, resistivity, bottoms):
     result = mtfem.simulate(model([{"y": 0}, {"y": 700, "z": 250}, {"y": -900, "z": 1500}], **parts), 1e-3)

@@ -10,6 +10,7 @@ from mtfem.fem.section.forms import Space, lagrange
 from mtfem.fem.section.modes import Mode
 
 SLOWEST = 0.85  # the ratio of one degree's part to the last's that is assumed where they do not fall at all
+NEEDLE = 100  # a cell's length over its height, past which its degrees are parted by its own energy
 
 
 def indicators(mode: Mode, space: Space, omega: float, solutions: Complexes, probed: Ints) -> Floats:
@@ -26,15 +27,20 @@ def indicators(mode: Mode, space: Space, omega: float, solutions: Complexes, pro
     metric = (inverse * coefficients[:, None, :2]) @ inverse.transpose(0, 2, 1)
     weights = np.column_stack([metric.reshape(-1, 4), omega * coefficients[:, 2]]) * mesh.volumes[:, None]
     values = np.ascontiguousarray(solutions).view(float)[space.dofs]
-    shares = []
-    for extract, forms in _degree_tables(space.order):
+    energies = np.empty((2, values.shape[2], len(values)))
+    for energy, (extract, forms) in zip(energies, _degree_tables(space.order), strict=True):
         parts = extract @ values
-        energy = np.abs(np.einsum("cik,cik->kc", parts, np.tensordot(weights, forms, 1) @ parts))
-        energy = energy[::2] + energy[1::2]
-        shares.append(np.sqrt(energy[0] * energy[1:]))
-    last, before = shares
-    ratio = np.minimum(last / (before + 1e-300), SLOWEST)
+        energy[:] = np.abs(np.einsum("cik,cik->kc", parts, np.tensordot(weights, forms, 1) @ parts))
     height = 2 * mesh.volumes / mesh.edge_lengths.max(axis=1)
+    # Parted as in a round cell, a field that varies along a needle seems to vary across it, with energy to match
+    slimness = mesh.edge_lengths.max(axis=1) / (NEEDLE * height)
+    if len(thin := np.flatnonzero(slimness > 1)):
+        scales = np.sqrt(coefficients[thin] * [1, 1, omega] * mesh.volumes[thin, None])
+        own = _own_energies(space.order, inverse[thin], scales, values[thin])
+        energies[..., thin] = np.maximum(own, energies[..., thin] / slimness[thin])
+    energies = energies[:, ::2] + energies[:, 1::2]
+    last, before = np.sqrt(energies[:, :1] * energies[:, 1:])
+    ratio = np.minimum(last / (before + 1e-300), SLOWEST)
     waves = height * np.sqrt(omega * coefficients[:, 2] / coefficients[:, :2].min(axis=1))  # |k| h
     # A skin far thinner than the cell is taken for thinner still, so its share is too small by about this
     unresolved = waves / space.order**2
@@ -51,6 +57,34 @@ def indicators(mode: Mode, space: Space, omega: float, solutions: Complexes, pro
     return missing
 
 
+def _own_energies(order: int, inverse: Floats, scales: Floats, values: Floats) -> Floats:
+    """Over (highest degree or the next, column, cell): the energy that no lower degree could stand in for.
+
+    `scales` are the roots of the weights of (∂u/∂y)², (∂u/∂z)² and u² in each cell. Factorising the root of the
+    energy keeps the digits that the energy itself would lose in a needle.
+    """
+    points, weights = basix.make_quadrature(basix.CellType.triangle, 2 * order)
+    table = lagrange(order).tabulate(1, points)
+    graded = _by_degree(order, points, table[0])
+    table = np.sqrt(weights)[:, None] * table @ graded
+    mix = np.zeros((len(scales), 3, 3))
+    mix[:, :2, 1:] = scales[:, :2, None] * inverse.transpose(0, 2, 1)
+    mix[:, 2, 0] = np.maximum(scales[:, 2], 1e-30)  # In the air a constant has no energy
+    roots = np.linalg.qr(np.tensordot(mix, table, 1).reshape(len(mix), -1, len(graded)), mode="r")
+    parts = (roots @ (np.linalg.inv(graded) @ values)) ** 2
+    return np.array([parts[:, _of_degree(degree)].sum(axis=1).T for degree in (order, order - 1)])
+
+
+def _by_degree(order: int, points: Floats, value: Floats) -> Floats:
+    """Columns of a cell's unknowns for polynomials of rising degree, from its basis functions' `value` at points."""
+    by_degree = basix.tabulate_polynomials(basix.PolynomialType.legendre, basix.CellType.triangle, order, points)
+    return np.linalg.lstsq(value, by_degree.T, rcond=None)[0]
+
+
+def _of_degree(degree: int) -> slice:
+    return slice(degree * (degree + 1) // 2, (degree + 1) * (degree + 2) // 2)
+
+
 @cache
 def _degree_tables(order: int) -> list[tuple[Floats, Floats]]:
     """For the highest degree and the next: the map from a cell's unknowns to the few numbers of that degree's part,
@@ -61,10 +95,9 @@ def _degree_tables(order: int) -> list[tuple[Floats, Floats]]:
     forms = np.array([first.T @ (weights[:, None] * second) for first, second in pairs])
     # The inner product of an equilateral triangle favours no corner
     product = forms[0] + forms[3] - (forms[1] + forms[2]) / 2 + forms[4]
-    by_degree = basix.tabulate_polynomials(basix.PolynomialType.legendre, basix.CellType.triangle, order, points)
-    graded = np.linalg.lstsq(value, by_degree.T, rcond=None)[0]
+    graded = _by_degree(order, points, value)
     graded = graded @ np.linalg.inv(np.linalg.cholesky(graded.T @ product @ graded)).T
-    blocks = [graded[:, degree * (degree + 1) // 2 :][:, : degree + 1] for degree in (order, order - 1)]
+    blocks = [graded[:, _of_degree(degree)] for degree in (order, order - 1)]
     return [(block.T @ product, block.T @ forms @ block) for block in blocks]
 
 
