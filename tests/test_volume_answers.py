@@ -38,6 +38,14 @@ def test_layers_under_a_sea_give_the_exact_answer():
     assert row_error(result.transfer, exact).max() < 0.005
 
 
+def test_a_soil_of_decimetres_costs_long_periods_no_digits():
+    layers, periods = [{"resistivity": 10, "bottom": 3e-4}, {"resistivity": 1000}], [100.0, 3000.0]
+    result = mtfem.simulate(model(layer=layers, site=[{"name": "A", "x": 0, "y": 0}], periods=periods), 0.01)
+    exact = layered_impedance([10, 1000], [0.3], periods)[None, :, None, None] * np.array([[0, 1], [-1, 0], [0, 0]])
+    assert result.tolerance_reached
+    assert row_error(result.transfer, exact).max() < 0.01
+
+
 @pytest.mark.parametrize("order", [2, 3])
 def test_fields_converge_at_the_rate_of_the_order(order):
     problem = prepare(model(layer=[{"resistivity": 100}], site=[{"name": "A", "x": 0, "y": 0}]))

@@ -17,11 +17,11 @@ _PRISM = np.array([[0, 1, 2, 5], [0, 1, 4, 5], [0, 3, 4, 5]])
 
 def slab_of(mesh: Mesh) -> Mesh:
     """About x = 0. Any length gives the same field, so it is the one that loses fewest digits: cells far longer than
-    wide lose them, and so do cells far wider than long.
+    wide lose them, and so do cells far wider than long. The flat cells of a thin layer count by their width.
     """
     section = _extruded(mesh, 0, 1)[0]
     spans = np.linalg.norm(np.diff(section.points[section.cells[::3][:, [0, 1, 2, 0]]], axis=1), axis=2).max(axis=1)
-    half = float(np.sqrt((6 * section.volumes[::3] / spans).min() * spans.max())) / 10
+    half = float(np.sqrt(spans.min() * spans.max())) / 10
     return _extruded(mesh, -half, half)[0]
 
 
