@@ -31,9 +31,10 @@ def indicators(mode: Mode, space: Space, omega: float, solutions: Complexes, pro
     for energy, (extract, forms) in zip(energies, _degree_tables(space.order), strict=True):
         parts = extract @ values
         energy[:] = np.abs(np.einsum("cik,cik->kc", parts, np.tensordot(weights, forms, 1) @ parts))
-    height = 2 * mesh.volumes / mesh.edge_lengths.max(axis=1)
+    longest = mesh.edge_lengths.max(axis=1)
+    height = 2 * mesh.volumes / longest
     # Parted as in a round cell, a field that varies along a needle seems to vary across it, with energy to match
-    slimness = mesh.edge_lengths.max(axis=1) / (NEEDLE * height)
+    slimness = longest / (NEEDLE * height)
     if len(thin := np.flatnonzero(slimness > 1)):
         scales = np.sqrt(coefficients[thin] * [1, 1, omega] * mesh.volumes[thin, None])
         own = _own_energies(space.order, inverse[thin], scales, values[thin])
@@ -63,9 +64,7 @@ def _own_energies(order: int, inverse: Floats, scales: Floats, values: Floats) -
     `scales` are the roots of the weights of (∂u/∂y)², (∂u/∂z)² and u² in each cell. Factorising the root of the
     energy keeps the digits that the energy itself would lose in a needle.
     """
-    points, weights = basix.make_quadrature(basix.CellType.triangle, 2 * order)
-    table = lagrange(order).tabulate(1, points)
-    graded = _by_degree(order, points, table[0])
+    weights, table, graded = _reference(order)
     table = np.sqrt(weights)[:, None] * table @ graded
     mix = np.zeros((len(scales), 3, 3))
     mix[:, :2, 1:] = scales[:, :2, None] * inverse.transpose(0, 2, 1)
@@ -75,10 +74,14 @@ def _own_energies(order: int, inverse: Floats, scales: Floats, values: Floats) -
     return np.array([parts[:, _of_degree(degree)].sum(axis=1).T for degree in (order, order - 1)])
 
 
-def _by_degree(order: int, points: Floats, value: Floats) -> Floats:
-    """Columns of a cell's unknowns for polynomials of rising degree, from its basis functions' `value` at points."""
+@cache
+def _reference(order: int) -> tuple[Floats, Floats, Floats]:
+    """On the reference triangle: quadrature weights, the basis functions' [u, ∂u/∂r, ∂u/∂s] at those points, and
+    columns of a cell's unknowns for polynomials of rising degree."""
+    points, weights = basix.make_quadrature(basix.CellType.triangle, 2 * order)
+    table = lagrange(order).tabulate(1, points)
     by_degree = basix.tabulate_polynomials(basix.PolynomialType.legendre, basix.CellType.triangle, order, points)
-    return np.linalg.lstsq(value, by_degree.T, rcond=None)[0]
+    return weights, table, np.linalg.lstsq(table[0], by_degree.T, rcond=None)[0]
 
 
 def _of_degree(degree: int) -> slice:
@@ -89,13 +92,11 @@ def _of_degree(degree: int) -> slice:
 def _degree_tables(order: int) -> list[tuple[Floats, Floats]]:
     """For the highest degree and the next: the map from a cell's unknowns to the few numbers of that degree's part,
     and in those, ∫∂r∂r, ∫∂r∂s, ∫∂s∂r, ∫∂s∂s and ∫uv on the reference triangle."""
-    points, weights = basix.make_quadrature(basix.CellType.triangle, 2 * order)
-    value, *slopes = lagrange(order).tabulate(1, points)
+    weights, (value, *slopes), graded = _reference(order)
     pairs = [*((first, second) for first in slopes for second in slopes), (value, value)]
     forms = np.array([first.T @ (weights[:, None] * second) for first, second in pairs])
     # The inner product of an equilateral triangle favours no corner
     product = forms[0] + forms[3] - (forms[1] + forms[2]) / 2 + forms[4]
-    graded = _by_degree(order, points, value)
     graded = graded @ np.linalg.inv(np.linalg.cholesky(graded.T @ product @ graded)).T
     blocks = [graded[:, _of_degree(degree)] for degree in (order, order - 1)]
     return [(block.T @ product, block.T @ forms @ block) for block in blocks]
